@@ -1,0 +1,62 @@
+"""Many curves of different lengths, with values per point and per curve, in flat arrays."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+
+def starts_from_sizes(sizes: Any) -> np.ndarray:
+    """Give the index at which each curve begins, followed by the total number of points."""
+    return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    """Curve ``i`` owns rows ``starts[i]:starts[i + 1]`` of every column in ``per_point``, and has at least one."""
+
+    starts: np.ndarray
+    per_point: Mapping[str, Any]
+    per_curve: Mapping[str, Any] = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    @property
+    def sizes(self) -> np.ndarray:
+        """The number of points of each curve."""
+        return np.diff(self.starts)
+
+    @property
+    def owners(self) -> np.ndarray:
+        """The index of the curve that each point belongs to."""
+        return np.repeat(np.arange(len(self)), self.sizes)
+
+    def rows(self, index: int) -> slice:
+        """Give the rows of one curve."""
+        return slice(int(self.starts[index]), int(self.starts[index + 1]))
+
+    def take(self, indices: np.ndarray) -> Self:
+        """Select curves by an array of indices, in its order."""
+        sizes = self.sizes[indices]
+        starts = starts_from_sizes(sizes)
+        rows = np.arange(starts[-1]) + np.repeat(self.starts[:-1][indices] - starts[:-1], sizes)
+        return type(self)(
+            starts,
+            {name: column[rows] for name, column in self.per_point.items()},
+            {name: column[indices] for name, column in self.per_curve.items()},
+        )
+
+    def totals(self, steps: np.ndarray) -> np.ndarray:
+        """Add up, for each curve, a value given between each point and the next."""
+        if not len(self):
+            return np.zeros(0)
+        within = np.append(steps, 0.0)
+        within[self.starts[1:] - 1] = 0
+        return np.add.reduceat(within, self.starts[:-1])
+
+    def pixel_lengths(self) -> np.ndarray:
+        """Measure the arc length of each curve in the columns ``x`` and ``y``."""
+        x, y = (np.asarray(self.per_point[name]) for name in "xy")
+        return self.totals(np.hypot(np.diff(x), np.diff(y)))

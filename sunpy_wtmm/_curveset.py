@@ -1,0 +1,133 @@
+"""What sets of loops in an image and in 3D share: indexing, tables and reprs."""
+
+import html
+from abc import abstractmethod
+from collections.abc import Iterator, Mapping, Sequence
+from copy import deepcopy
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Self, overload
+
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
+
+from ._curves import Curves
+
+REPR_LINES = 14
+
+
+def checked_index(index: Any, count: int, noun: str = "loop") -> int:
+    """Turn an integer, which may count from the end, into a position among ``count`` items."""
+    if isinstance(index, bool) or not isinstance(index, Integral):
+        raise TypeError(f"A {noun}'s index must be an integer, not {index!r}.")
+    if not -count <= int(index) < count:
+        raise IndexError(f"There is no {noun} {index} in a set of {count}.")
+    return int(index) % count
+
+
+def selected_indices(selection: Any, count: int) -> np.ndarray:
+    """Turn a slice, mask or index array into positions among ``count`` items."""
+    if not isinstance(selection, slice):
+        selection = np.asarray(selection)
+        if selection.ndim != 1 or (selection.size and selection.dtype.kind not in "biu"):
+            raise TypeError("Index with an integer, a slice, a boolean mask or a list of integers.")
+        if not selection.size:
+            selection = selection.astype(int)
+    return np.arange(count)[selection]
+
+
+class CurveSet(Sequence[SkyCoord]):
+    """An immutable sequence of curves. Arrays are stored; coordinates and tables are built when first asked for."""
+
+    def __init__(self, curves: Curves, settings: Mapping[str, Any]) -> None:
+        self._curves = curves
+        self._settings = dict(settings)
+
+    @abstractmethod
+    def _with_curves(self, curves: Curves) -> Self:
+        """Make a set like this one from other curves."""
+
+    @abstractmethod
+    def _build_coords(self) -> SkyCoord:
+        """Convert all points at once, which is much faster than curve by curve."""
+
+    @abstractmethod
+    def _summary_columns(self) -> dict[str, Any]:
+        """Give the columns of `summary`."""
+
+    @abstractmethod
+    def _sample_columns(self, rows: slice) -> dict[str, Any]:
+        """Give the columns of `samples` for the points of one curve."""
+
+    @abstractmethod
+    def _headline(self) -> str:
+        """Describe the set in one line."""
+
+    @cached_property
+    def _coords(self) -> SkyCoord:
+        return self._build_coords()
+
+    def __len__(self) -> int:
+        return len(self._curves)
+
+    @overload
+    def __getitem__(self, index: int) -> SkyCoord: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, Integral):
+            return self._coords[self._curves.rows(checked_index(index, len(self)))].copy()
+        return self._with_curves(self._curves.take(selected_indices(index, len(self))))
+
+    def __iter__(self) -> Iterator[SkyCoord]:
+        return (self[index] for index in range(len(self)))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The function and options that made the set, as plain values."""
+        return deepcopy(self._settings)
+
+    @property
+    def summary(self) -> QTable:
+        """A table with one row per loop."""
+        return QTable(self._summary_columns(), copy=True)
+
+    def samples(self, index: int) -> QTable:
+        """
+        Give the values along one loop.
+
+        Parameters
+        ----------
+        index : int
+            Which loop.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            One row per point. The class's description lists the columns.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data, detect_loops
+        >>> loops = detect_loops(data.simulated_region().map)
+        >>> loops.samples(0).colnames
+        ['distance', 'x', 'y', 'width', 'brightness', 'error']
+        """
+        return QTable(self._sample_columns(self._curves.rows(checked_index(index, len(self)))), copy=True)
+
+    def _display_table(self) -> QTable:
+        table = self.summary
+        for column in table.itercols():
+            if column.dtype.kind == "f":
+                column.info.format = ".4g"
+        table.add_column(np.arange(len(self)), name="index", index=0)
+        return table
+
+    def __repr__(self) -> str:
+        rows = self._display_table().pformat(max_lines=REPR_LINES, max_width=-1) if len(self) else []
+        return "\n".join([f"<{self._headline()}>", *rows])
+
+    def _repr_html_(self) -> str:
+        rows = self._display_table().pformat(max_lines=REPR_LINES, max_width=-1, html=True) if len(self) else []
+        return "\n".join([f"<p><b>{html.escape(self._headline())}</b></p>", *rows])

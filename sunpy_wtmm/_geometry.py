@@ -1,0 +1,92 @@
+"""Where an image's pixels lie on the sky: all that a result keeps of its Map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Self
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord, angular_separation
+from astropy.io import fits
+from astropy.wcs import WCS, WCSHDO_P17, WCSHDO_all
+from astropy.wcs.utils import proj_plane_pixel_scales, wcs_to_celestial_frame
+from sunpy.map import GenericMap
+
+
+def require_map(smap: Any, name: str = "smap") -> None:
+    """Refuse anything but a single Map."""
+    if not isinstance(smap, GenericMap):
+        raise TypeError(
+            f"{name} must be a sunpy Map, not {type(smap).__name__}. "
+            "Make one with sunpy.map.Map(path) or sunpy.map.Map(data, header)."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Geometry:
+    """The WCS, with its observer and time, and the shape (rows, columns) of an image."""
+
+    wcs: WCS
+    shape: tuple[int, int]
+
+    @classmethod
+    def of_map(cls, smap: GenericMap) -> Self:
+        """Take a snapshot, which later changes to the Map's header do not reach."""
+        require_map(smap)
+        rows, columns = smap.data.shape
+        return cls(smap.wcs.deepcopy(), (int(rows), int(columns)))
+
+    @classmethod
+    def from_header(cls, header: dict[str, Any]) -> Self:
+        """Undo `to_header`."""
+        return cls(WCS(fits.Header(header), fix=False), (header["NAXIS2"], header["NAXIS1"]))
+
+    def to_header(self) -> dict[str, Any]:
+        """Give the FITS keywords as plain Python values."""
+        cards = self.wcs.to_header(relax=WCSHDO_all | WCSHDO_P17)
+        return {"NAXIS": 2, "NAXIS1": self.shape[1], "NAXIS2": self.shape[0], **cards}
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A pickled WCS is rounded and "fixed" on its way back, with warnings.
+        return self.from_header, (self.to_header(),)
+
+    @cached_property
+    def frame(self) -> Any:
+        """The coordinate frame, with observer and time."""
+        return wcs_to_celestial_frame(self.wcs)
+
+    @cached_property
+    def pixel_sizes(self) -> u.Quantity:
+        """The angles that a pixel spans in x and in y."""
+        return (proj_plane_pixel_scales(self.wcs) * u.Unit(self.wcs.wcs.cunit[0])).to(u.arcsec)
+
+    @property
+    def pixel_size(self) -> u.Quantity:
+        """The angle that "one pixel" stands for in options: the shorter side, if pixels are not square."""
+        return self.pixel_sizes.min()
+
+    def in_pixels(self, size: Any, name: str) -> Any:
+        """Convert the option ``name``, given in pixels or as an angle, to a float or an array of floats."""
+        if not isinstance(size, u.Quantity):
+            raise TypeError(f"{name} needs a unit of pixels or angle, such as {size!r} * u.pix or {size!r} * u.arcsec.")
+        if size.unit.is_equivalent(u.pix):
+            pixels = size.to_value(u.pix)
+        elif size.unit.is_equivalent(u.arcsec):
+            # Rounded, so that an angle worth a whole number of pixels acts exactly like that number.
+            pixels = np.round((size / self.pixel_size).to_value(u.one), 9)
+        else:
+            raise u.UnitsError(f"{name} needs a unit of pixels or angle, not {size.unit}.")
+        if not np.all(np.isfinite(pixels) & (pixels >= 0)):
+            raise ValueError(f"{name} must be finite and not negative, but is {size}.")
+        return pixels if np.ndim(pixels) else float(pixels)
+
+    def to_world(self, x: np.ndarray, y: np.ndarray) -> SkyCoord:
+        """Convert pixel positions to coordinates."""
+        return self.wcs.pixel_to_world(x, y)
+
+    def step_angles(self, x: np.ndarray, y: np.ndarray) -> u.Quantity:
+        """Measure the angle on the sky between each pixel position and the next."""
+        if len(x) < 2:
+            return np.empty(0) * u.arcsec
+        lon, lat = np.radians(self.wcs.pixel_to_world_values(x, y))
+        return (angular_separation(lon[:-1], lat[:-1], lon[1:], lat[1:]) * u.rad).to(u.arcsec)

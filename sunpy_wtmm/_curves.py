@@ -56,7 +56,16 @@ class Curves:
         within[self.starts[1:] - 1] = 0
         return np.add.reduceat(within, self.starts[:-1])
 
-    def pixel_lengths(self) -> np.ndarray:
-        """Measure the arc length of each curve in the columns ``x`` and ``y``."""
-        x, y = (np.asarray(self.per_point[name]) for name in "xy")
-        return self.totals(np.hypot(np.diff(x), np.diff(y)))
+    def means(self, name: str) -> Any:
+        """Average a column over each curve."""
+        column = self.per_point[name]
+        return np.add.reduceat(column, self.starts[:-1]) / self.sizes if len(self) else column[:0]
+
+    def pixel_lengths(self, stretch: tuple[float, float] = (1.0, 1.0)) -> np.ndarray:
+        """Measure the arc length of each curve in the columns ``x`` and ``y``, each multiplied by its stretch."""
+        dx, dy = np.diff(self.per_point["x"]) * stretch[0], np.diff(self.per_point["y"]) * stretch[1]
+        return self.totals(np.sqrt(dx * dx + dy * dy))
+
+    def xy(self, index: int) -> np.ndarray:
+        """Give one curve as an array of shape (points, 2)."""
+        return np.column_stack([self.per_point[name][self.rows(index)] for name in "xy"])

@@ -12,6 +12,9 @@ from astropy.wcs import WCS, WCSHDO_P17, WCSHDO_all
 from astropy.wcs.utils import proj_plane_pixel_scales, wcs_to_celestial_frame
 from sunpy.map import GenericMap
 
+# Pixels closer than this to square are taken as they are.
+SQUARE_TOLERANCE = 0.02
+
 
 def require_map(smap: Any, name: str = "smap") -> None:
     """Refuse anything but a single Map."""
@@ -65,8 +68,29 @@ class Geometry:
         """The angle that "one pixel" stands for in options: the shorter side, if pixels are not square."""
         return self.pixel_sizes.min()
 
-    def in_pixels(self, size: Any, name: str) -> Any:
-        """Convert the option ``name``, given in pixels or as an angle, to a float or an array of floats."""
+    @cached_property
+    def stretch(self) -> tuple[float, float]:
+        """The sides of a pixel in x and in y, in units of `pixel_size`."""
+        x, y = (float(ratio) for ratio in self.pixel_sizes / self.pixel_size)
+        return (x, y) if max(x, y) > 1 + SQUARE_TOLERANCE else (1.0, 1.0)
+
+    def same_grid(self, other: Self) -> bool:
+        """Tell whether two images have the same pixels, looking in the same directions."""
+        corners = ([0, self.shape[1]], [0, self.shape[0]])
+        back = other.wcs.world_to_pixel_values(*self.wcs.pixel_to_world_values(*corners))
+        return self.shape == other.shape and np.allclose(back, corners, atol=1e-3, equal_nan=True)
+
+    def in_pixels(self, size: Any, name: str) -> float:
+        """Convert the option ``name``, one size in pixels or as an angle, to pixels."""
+        pixels = self.sizes_in_pixels(size, name)
+        if len(pixels) != 1:
+            raise ValueError(f"{name} must be a single size, but is {size}.")
+        return float(pixels[0])
+
+    def sizes_in_pixels(self, size: Any, name: str) -> np.ndarray:
+        """Convert the option ``name``, any number of sizes in pixels or as angles, to pixels."""
+        if isinstance(size, list | tuple) and size and all(isinstance(each, u.Quantity) for each in size):
+            return np.concatenate([self.sizes_in_pixels(each, name) for each in size])
         if not isinstance(size, u.Quantity):
             raise TypeError(f"{name} needs a unit of pixels or angle, such as {size!r} * u.pix or {size!r} * u.arcsec.")
         if size.unit.is_equivalent(u.pix):
@@ -78,7 +102,7 @@ class Geometry:
             raise u.UnitsError(f"{name} needs a unit of pixels or angle, not {size.unit}.")
         if not np.all(np.isfinite(pixels) & (pixels >= 0)):
             raise ValueError(f"{name} must be finite and not negative, but is {size}.")
-        return pixels if np.ndim(pixels) else float(pixels)
+        return np.ravel(pixels)
 
     def to_world(self, x: np.ndarray, y: np.ndarray) -> SkyCoord:
         """Convert pixel positions to coordinates."""

@@ -54,3 +54,12 @@ class LoopSet(CurveSet):
     def _headline(self) -> str:
         rows, columns = self._geometry.shape
         return f"LoopSet: {len(self)} from {self._settings['method']}, {columns} x {rows} pixels"
+
+
+def require_loops(loops: Any, name: str) -> None:
+    """Refuse anything but a `LoopSet`."""
+    if not isinstance(loops, LoopSet):
+        raise TypeError(
+            f"{name} must be a LoopSet, not {type(loops).__name__}. "
+            "Make one with detect_loops(smap) or LoopSet.from_coords(curves, smap)."
+        )

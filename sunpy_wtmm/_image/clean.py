@@ -1,0 +1,127 @@
+"""From any Map to a finite float32 array of moderate values."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from scipy import ndimage
+from sunpy.map import GenericMap
+
+from .._geometry import Geometry, require_map
+from .._wavelets.noise import pixel_noise
+from .gaps import fill_gaps, find_padding, wide_gaps
+
+# The finest wavelets need this much room.
+SMALLEST_SIDE = 16
+# Detection needs about 12 GB at this size.
+LARGEST_SIDE = 16384
+# In units of the image's spread. Fourth powers of derivatives must stay within float32.
+LARGEST_VALUE = 1e7
+
+
+@dataclass(frozen=True)
+class CleanImage:
+    """An image with square pixels and filled gaps, and the way back to its Map's pixels and values."""
+
+    array: np.ndarray
+    missing: np.ndarray | None
+    """Every pixel that was filled in."""
+    gaps: np.ndarray | None
+    """Those of them in holes too wide to trust the filling."""
+    gain: float
+    """A difference of one in ``array``, in the Map's values."""
+    unit: u.UnitBase
+    noise: float
+    """The standard deviation of the pixel noise, in the values of ``array``."""
+    geometry: Geometry
+
+    def to_map_pixels(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Convert positions in ``array`` to the Map's pixels."""
+        return x / self.geometry.stretch[0], y / self.geometry.stretch[1]
+
+    def from_map_pixels(self, x: Any, y: Any) -> tuple[Any, Any]:
+        """Convert the Map's pixel positions to ``array``."""
+        return x * self.geometry.stretch[0], y * self.geometry.stretch[1]
+
+
+def clean_image(smap: GenericMap) -> CleanImage:
+    """Check a Map and copy its data into the form that all filters expect."""
+    require_map(smap)
+    _check_size(smap.data.shape)
+    geometry = Geometry.of_map(smap)
+    stretch_x, stretch_y = geometry.stretch
+    rows, columns = geometry.shape
+    square_shape = (int((rows - 1) * stretch_y + 1e-6) + 1, int((columns - 1) * stretch_x + 1e-6) + 1)
+    _check_size(square_shape)
+
+    values, missing = _values_and_missing(smap)
+    array, gain = _normalised(values, missing)
+    if missing is not None:
+        fill_gaps(array, missing)
+    # Stretching spreads one pixel's noise over several, which weighs as much as that many noisier pixels.
+    noise = pixel_noise(array, missing) * math.sqrt(stretch_x * stretch_y)
+    if square_shape != array.shape:
+        zoom = np.diag([1 / stretch_y, 1 / stretch_x])
+        array = ndimage.affine_transform(array, zoom, output_shape=square_shape, mode="nearest")
+        if missing is not None:
+            missing = ndimage.affine_transform(missing, zoom, output_shape=square_shape, order=0, mode="nearest")
+    gaps = None if missing is None else wide_gaps(missing)
+    return CleanImage(array, missing, gaps, gain, smap.unit or u.one, noise, geometry)
+
+
+def _check_size(shape: tuple[int, ...]) -> None:
+    size = " x ".join(map(str, shape[::-1]))
+    if len(shape) != 2:
+        raise ValueError(f"The Map must hold one two-dimensional image, but its data are {size}.")
+    if min(shape) < SMALLEST_SIDE:
+        raise ValueError(f"The image is too small: {size} pixels. Use at least {SMALLEST_SIDE} on each side.")
+    if math.prod(shape) > LARGEST_SIDE**2:
+        raise ValueError(
+            f"The image is too large: {size} pixels, more than {LARGEST_SIDE} x {LARGEST_SIDE}. "
+            "Crop it with smap.submap, or bin it with smap.superpixel."
+        )
+
+
+def _values_and_missing(smap: GenericMap) -> tuple[np.ndarray, np.ndarray | None]:
+    data = smap.data.compute() if hasattr(smap.data, "compute") else smap.data
+    values = np.asarray(np.ma.getdata(data))
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"The Map's data must be real numbers, not {values.dtype}. Convert them with astype(float).")
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    missing = ~np.isfinite(values)
+    for mask in (smap.mask, np.ma.getmask(data)):
+        if np.shape(mask) not in ((), values.shape):
+            raise ValueError(f"The Map's mask has shape {np.shape(mask)} but its data {values.shape}. Make them equal.")
+        if mask is not None and np.any(mask):
+            missing |= np.asarray(mask, bool)
+    blank = smap.meta.get("blank")
+    # The keyword often outlives a conversion to floats, in which only a negative value can still mean "no data".
+    if isinstance(blank, int | float) and (values.dtype.kind == "i" or blank < 0):
+        missing |= values == np.float64(blank)
+    if missing.all():
+        raise ValueError("The Map has no finite, unmasked pixel. Check its data and its mask.")
+    padding = find_padding(values, missing if missing.any() else None)
+    if padding is not None:
+        missing |= padding
+    return values, missing if missing.any() else None
+
+
+def _normalised(values: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, float]:
+    """Take out the level before rounding to float32, and scale by a power of two, which rounds nothing."""
+    measured = values.ravel() if missing is None else values[~missing]
+    sample = np.sort(measured[:: len(measured) // 4096 + 1].astype(float))
+    level = sample[len(sample) // 2]
+    spread = sample[len(sample) * 9 // 10] - sample[len(sample) // 10]
+    extent = float(measured.max()) - float(measured.min())
+    # A drawn pattern is nearly all background, so that only its extent says how large it is.
+    is_flat = spread == 0 or (spread * LARGEST_VALUE < extent and np.mean(sample - level > spread * 1e3) > 0.002)
+    gain = 2.0 ** math.frexp(extent if is_flat else spread)[1]
+    array = np.empty(values.shape, np.float32)
+    for top in range(0, len(values), 32):
+        strip = values[top : top + 32].astype(float)
+        strip -= level
+        np.clip(strip, -LARGEST_VALUE * gain, LARGEST_VALUE * gain, out=strip)
+        np.divide(strip, gain, out=array[top : top + 32])
+    return array, gain

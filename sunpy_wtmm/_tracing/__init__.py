@@ -1,0 +1,1 @@
+"""From wavelet responses to curves in pixels, on plain arrays."""

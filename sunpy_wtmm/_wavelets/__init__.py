@@ -1,0 +1,1 @@
+"""Wavelet responses of plain arrays."""

@@ -13,7 +13,16 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_mode
 
 def compiled(function: Function) -> Function:
     """Compile on first use, release the GIL, and keep the machine code on disk if any cache folder is writable."""
+    return _jit(function, **_OPTIONS)
+
+
+def inlined(function: Function) -> Function:
+    """Compile a small helper of inner loops, where a call would cost more than its work."""
+    return _jit(function, forceinline=True, **_OPTIONS)
+
+
+def _jit(function: Function, **options: Any) -> Function:
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:
-        return cast(Function, numba.njit(**_OPTIONS)(function))
+        return cast(Function, numba.njit(**options)(function))

@@ -1,6 +1,6 @@
 """Many curves of different lengths, with values per point and per curve, in flat arrays."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Self
 
@@ -12,6 +12,29 @@ def starts_from_sizes(sizes: Any) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(sizes)]).astype(np.int64)
 
 
+def arc_lengths(points: np.ndarray) -> np.ndarray:
+    """Measure the distance along a curve, of shape (points, dimensions), from its first point."""
+    return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(points, axis=0), axis=1))])
+
+
+def interpolate_rows(where: np.ndarray, known: np.ndarray, rows: np.ndarray) -> np.ndarray:
+    """Interpolate every column linearly."""
+    return np.column_stack([np.interp(where, known, column) for column in rows.T])
+
+
+def evenly_spaced(points: np.ndarray, spacing: float) -> np.ndarray:
+    """Resample a curve at about the given spacing, keeping its ends."""
+    arc = arc_lengths(points)
+    return interpolate_rows(np.linspace(0, arc[-1], max(2, round(arc[-1] / spacing) + 1)), arc, points)
+
+
+def directions(points: np.ndarray, reach: int = 2) -> np.ndarray:
+    """Give the unit tangent at each point, from the chord between those ``reach`` before and after it."""
+    padded = np.pad(points, [(reach, reach), (0, 0)], mode="edge")
+    chords = padded[2 * reach :] - padded[: -2 * reach]
+    return chords / np.maximum(np.linalg.norm(chords, axis=1, keepdims=True), np.finfo(float).tiny)
+
+
 @dataclass(frozen=True, eq=False)
 class Curves:
     """Curve ``i`` owns rows ``starts[i]:starts[i + 1]`` of every column in ``per_point``, and has at least one."""
@@ -19,6 +42,12 @@ class Curves:
     starts: np.ndarray
     per_point: Mapping[str, Any]
     per_curve: Mapping[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def from_xy(cls, curves: Sequence[np.ndarray]) -> Self:
+        """Gather arrays of shape (points, 2)."""
+        x, y = np.concatenate([np.empty((0, 2)), *curves]).T
+        return cls(starts_from_sizes([len(curve) for curve in curves]), {"x": x, "y": y})
 
     def __len__(self) -> int:
         return len(self.starts) - 1

@@ -1,4 +1,4 @@
-"""What sets of loops in an image and in 3D share: indexing, tables and reprs."""
+"""What sets of loops in an image and in 3D share: indexing, tables, files and reprs."""
 
 import html
 from abc import abstractmethod
@@ -6,13 +6,14 @@ from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property
 from numbers import Integral
-from typing import Any, Self, overload
+from typing import Any, ClassVar, Self, overload
 
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 
 from ._curves import Curves
+from ._io import PathLike, read_curves, write_curves
 
 REPR_LINES = 14
 
@@ -37,8 +38,20 @@ def selected_indices(selection: Any, count: int) -> np.ndarray:
     return np.arange(count)[selection]
 
 
+def describe(headline: str, summary: QTable, as_html: bool = False) -> str:
+    """Show a headline above the first and last rows of a summary, which is altered on the way."""
+    for column in summary.itercols():
+        if getattr(column, "dtype", np.dtype(object)).kind == "f":
+            column.info.format = ".4g"
+    summary.add_column(np.arange(len(summary)), name="index", index=0)
+    rows = summary.pformat(max_lines=REPR_LINES, max_width=-1, html=as_html) if len(summary) else []
+    return "\n".join([f"<p><b>{html.escape(headline)}</b></p>" if as_html else f"<{headline}>", *rows])
+
+
 class CurveSet(Sequence[SkyCoord]):
     """An immutable sequence of curves. Arrays are stored; coordinates and tables are built when first asked for."""
+
+    _KIND: ClassVar[str]
 
     def __init__(self, curves: Curves, settings: Mapping[str, Any]) -> None:
         self._curves = curves
@@ -63,6 +76,15 @@ class CurveSet(Sequence[SkyCoord]):
     @abstractmethod
     def _headline(self) -> str:
         """Describe the set in one line."""
+
+    @abstractmethod
+    def _file_content(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        """Give the coordinate columns that a file holds for other programs, and the metadata that `read` needs."""
+
+    @classmethod
+    @abstractmethod
+    def _from_file(cls, curves: Curves, metadata: dict[str, Any]) -> Self:
+        """Rebuild a set from what `write` stored."""
 
     @cached_property
     def _coords(self) -> SkyCoord:
@@ -116,18 +138,51 @@ class CurveSet(Sequence[SkyCoord]):
         """
         return QTable(self._sample_columns(self._curves.rows(checked_index(index, len(self)))), copy=True)
 
-    def _display_table(self) -> QTable:
-        table = self.summary
-        for column in table.itercols():
-            if column.dtype.kind == "f":
-                column.info.format = ".4g"
-        table.add_column(np.arange(len(self)), name="index", index=0)
-        return table
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """
+        Save the set, with its frame and settings. The file appears whole or not at all.
+
+        Parameters
+        ----------
+        path : str or `~pathlib.Path`
+            Its suffix chooses the format: ``.fits``, ``.ecsv`` or ``.asdf``.
+        overwrite : bool, optional
+            Whether to replace an existing file.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data
+        >>> data.simulated_region().loops.write("loops.fits")
+        """
+        derived, metadata = self._file_content()
+        write_curves(path, self._KIND, self._curves, derived, {"settings": self.settings, **metadata}, overwrite)
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """
+        Open a file that `write` saved.
+
+        Parameters
+        ----------
+        path : str or `~pathlib.Path`
+            A FITS, ECSV or ASDF file.
+
+        Raises
+        ------
+        ValueError
+            If the file is truncated, was not written by this package, or has a newer format version.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import LoopSet, data
+        >>> data.simulated_region(count=5).loops.write("loops.ecsv")
+        >>> len(LoopSet.read("loops.ecsv"))
+        5
+        """
+        return cls._from_file(*read_curves(path, cls._KIND))
 
     def __repr__(self) -> str:
-        rows = self._display_table().pformat(max_lines=REPR_LINES, max_width=-1) if len(self) else []
-        return "\n".join([f"<{self._headline()}>", *rows])
+        return describe(self._headline(), self.summary)
 
     def _repr_html_(self) -> str:
-        rows = self._display_table().pformat(max_lines=REPR_LINES, max_width=-1, html=True) if len(self) else []
-        return "\n".join([f"<p><b>{html.escape(self._headline())}</b></p>", *rows])
+        return describe(self._headline(), self.summary, as_html=True)

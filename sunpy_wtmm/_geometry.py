@@ -8,8 +8,10 @@ import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord, angular_separation
 from astropy.io import fits
+from astropy.time import Time
 from astropy.wcs import WCS, WCSHDO_P17, WCSHDO_all
 from astropy.wcs.utils import proj_plane_pixel_scales, wcs_to_celestial_frame
+from sunpy.coordinates import Helioprojective, SphericalScreen
 from sunpy.map import GenericMap
 
 # Pixels closer than this to square are taken as they are.
@@ -23,6 +25,23 @@ def require_map(smap: Any, name: str = "smap") -> None:
             f"{name} must be a sunpy Map, not {type(smap).__name__}. "
             "Make one with sunpy.map.Map(path) or sunpy.map.Map(data, header)."
         )
+
+
+def require_curve(curve: Any, name: str) -> None:
+    """Refuse anything but a row of coordinates."""
+    if not isinstance(curve, SkyCoord):
+        raise TypeError(f"{name} must be a SkyCoord, not {type(curve).__name__}. Use smap.wcs.pixel_to_world(x, y).")
+    if curve.ndim != 1 or len(curve) < 2:
+        raise ValueError(f"{name} must be a row of two or more points, but has shape {curve.shape}.")
+
+
+def with_depth(coords: SkyCoord, target: Any) -> SkyCoord:
+    """Ready coordinates for another frame: give sight lines a depth, which sunpy would leave NaN off the limb."""
+    frame = coords.frame
+    if not isinstance(frame, Helioprojective) or frame.observer is None or frame.is_equivalent_frame(target):
+        return coords
+    with SphericalScreen(frame.observer, only_off_disk=True):
+        return SkyCoord(frame.make_3d())
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,6 +76,11 @@ class Geometry:
     def frame(self) -> Any:
         """The coordinate frame, with observer and time."""
         return wcs_to_celestial_frame(self.wcs)
+
+    @cached_property
+    def date(self) -> Time:
+        """The time of the observation."""
+        return Time(self.wcs.wcs.dateobs, scale="utc")
 
     @cached_property
     def pixel_sizes(self) -> u.Quantity:
@@ -107,6 +131,10 @@ class Geometry:
     def to_world(self, x: np.ndarray, y: np.ndarray) -> SkyCoord:
         """Convert pixel positions to coordinates."""
         return self.wcs.pixel_to_world(x, y)
+
+    def to_pixels(self, coords: SkyCoord) -> tuple[np.ndarray, np.ndarray]:
+        """Convert coordinates of any frame to pixel positions, those off the limb too."""
+        return self.wcs.world_to_pixel(with_depth(coords, self.frame))
 
     def step_angles(self, x: np.ndarray, y: np.ndarray) -> u.Quantity:
         """Measure the angle on the sky between each pixel position and the next."""

@@ -6,18 +6,55 @@ from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+import sunpy.map
 from astropy.coordinates import SkyCoord
+from matplotlib.collections import LineCollection
 from sunpy.map import GenericMap
 
-from ._curves import Curves, starts_from_sizes
+from ._curves import Curves, evenly_spaced
 from ._curveset import CurveSet
-from ._geometry import Geometry
+from ._drawing import draw_curves, solar_axes
+from ._geometry import Geometry, require_curve
 
 __all__ = ["LoopSet"]
 
 
 class LoopSet(CurveSet):
-    """The curves found in one image."""
+    """
+    The curves found in one image: an immutable sequence of `~astropy.coordinates.SkyCoord`.
+
+    An integer gives one curve in the image's frame. A slice, a boolean mask or a list of indices gives another
+    `LoopSet`. Get one from `detect_loops`, `detect_edges`, `read_tracings`, `from_coords` or `read`; the constructor
+    is not public.
+
+    Notes
+    -----
+    `summary` has the column ``length``, an angle on the sky. `samples` has ``distance``, the angle along the curve,
+    and the pixel position ``x``, ``y``. The other columns depend on where the set came from:
+
+    ================ ============== ===============================================================================
+    Column           From           Meaning
+    ================ ============== ===============================================================================
+    ``width``        `detect_loops` Full width at half maximum, free of the wavelet's own; in `summary`, the median
+    ``brightness``   `detect_loops` Peak above the local background, in the image's unit; in `summary`, the median
+    ``error``        `detect_loops` Standard error of the position across the loop; in `samples` only
+    ``significance`` `detect_loops` Evidence for the loop; 1 is the default threshold. In `summary` only
+    ``modulus``      `detect_edges` The wavelet modulus, in the image's unit; in `summary`, the mean
+    ``argument``     `detect_edges` The uphill direction, anticlockwise from the x axis; in `samples` only
+    ``closed``       `detect_edges` Whether the chain is a ring, whose last point repeats its first; in `summary`
+    ================ ============== ===============================================================================
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from sunpy_wtmm import data, detect_loops
+    >>> loops = detect_loops(data.simulated_region().map)
+    >>> long = loops[loops.summary["length"] > 100 * u.arcsec]
+    >>> long[0].frame.name
+    'helioprojective'
+    """
+
+    _KIND = "LoopSet"
 
     def __init__(self, curves: Curves, geometry: Geometry, settings: Mapping[str, Any]) -> None:
         super().__init__(curves, settings)
@@ -25,12 +62,95 @@ class LoopSet(CurveSet):
 
     @classmethod
     def from_coords(cls, curves: Iterable[SkyCoord], smap: GenericMap) -> Self:
-        """Make a set from your own coordinates."""
+        """
+        Make a set from your own coordinates.
+
+        Parameters
+        ----------
+        curves : iterable of `~astropy.coordinates.SkyCoord`
+            Each with two or more points in order along a loop, in any solar frame. Sight lines of another observer
+            are taken to end on the solar surface or, off the limb, on a sphere about that observer.
+        smap : `~sunpy.map.GenericMap`
+            The image that they belong to.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import LoopSet, data
+        >>> smap = data.simulated_region().map
+        >>> clicked = smap.wcs.pixel_to_world([100, 130, 200], [100, 140, 100])
+        >>> LoopSet.from_coords([clicked], smap).summary["length"].round()
+        <Quantity [78.] arcsec>
+        """
         geometry = Geometry.of_map(smap)
-        pixels = [np.array(geometry.wcs.world_to_pixel(curve)) for curve in curves]
-        x, y = np.hstack([np.empty((2, 0)), *pixels])
-        starts = starts_from_sizes([each.shape[1] for each in pixels])
-        return cls(Curves(starts, {"x": x, "y": y}), geometry, {"method": "from_coords"})
+        if isinstance(curves, SkyCoord) and curves.ndim < 2:
+            raise TypeError("curves must be a list of SkyCoords. For a single curve, pass [curve].")
+        pixels = []
+        for index, curve in enumerate(curves):
+            require_curve(curve, f"Curve {index}")
+            pixels.append(np.column_stack(geometry.to_pixels(curve)))
+            if not np.isfinite(pixels[-1]).all():
+                raise ValueError(f"Curve {index} has points with no finite position in this Map. Remove them.")
+        return cls(Curves.from_xy(pixels), geometry, {"method": "from_coords"})
+
+    def plot(self, axes: Any = None, **style: Any) -> LineCollection:
+        """
+        Draw the curves.
+
+        On another observer's image, points on the disk are taken to lie on the solar surface, and the others on a
+        sphere about their own observer. For true positions there, use `reconstruct_loops`.
+
+        Parameters
+        ----------
+        axes : `~astropy.visualization.wcsaxes.WCSAxes`, optional
+            The default is the current axes, or new ones with the image's WCS.
+        **style
+            For `~matplotlib.collections.LineCollection`, such as ``color`` or ``linewidth``. By default neighbours
+            get different colours.
+
+        Returns
+        -------
+        `~matplotlib.collections.LineCollection`
+            With one line per curve.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data
+        >>> region = data.simulated_region()
+        >>> image = region.map.plot()
+        >>> lines = region.loops.plot(color="cyan")
+        """
+        return draw_curves(solar_axes(axes, self._geometry), self._coords, self._curves.starts, style)
+
+    def to_labels(self) -> GenericMap:
+        """
+        Draw the curves into an image, for masks and `skimage.measure.regionprops`.
+
+        Returns
+        -------
+        `~sunpy.map.GenericMap`
+            With the image's shape and WCS: ``i + 1`` on curve ``i`` and 0 elsewhere. Where curves cross, the earlier
+            one keeps the pixel.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data
+        >>> int(data.simulated_region(count=5).loops.to_labels().data.max())
+        5
+        """
+        labels = np.zeros(self._geometry.shape, np.int32)
+        for index in reversed(range(len(self))):
+            points = self._curves.xy(index)
+            x, y = np.rint(np.concatenate([points, evenly_spaced(points, 0.5)])).astype(int).T
+            inside = (x >= 0) & (x < labels.shape[1]) & (y >= 0) & (y < labels.shape[0])
+            labels[y[inside], x[inside]] = index + 1
+        return sunpy.map.Map(labels, self._geometry.to_header())
+
+    def _file_content(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        return sky_columns(self._coords), {"wcs": self._geometry.to_header()}
+
+    @classmethod
+    def _from_file(cls, curves: Curves, metadata: dict[str, Any]) -> Self:
+        return cls(curves, Geometry.from_header(metadata["wcs"]), metadata["settings"])
 
     def _with_curves(self, curves: Curves) -> Self:
         return type(self)(curves, self._geometry, self._settings)
@@ -53,7 +173,16 @@ class LoopSet(CurveSet):
 
     def _headline(self) -> str:
         rows, columns = self._geometry.shape
-        return f"LoopSet: {len(self)} from {self._settings['method']}, {columns} x {rows} pixels"
+        return (
+            f"LoopSet: {len(self)} from {self._settings['method']}, "
+            f"{columns} x {rows} pixels at {self._geometry.date.isot}"
+        )
+
+
+def sky_columns(coords: SkyCoord) -> dict[str, u.Quantity]:
+    """Give a longitude and a latitude under the frame's names for them, such as ``Tx`` and ``Ty``."""
+    names = list(coords.representation_component_names)[:2]
+    return {name: u.Quantity(getattr(coords, name), u.arcsec) for name in names}
 
 
 def require_loops(loops: Any, name: str) -> None:

@@ -1,0 +1,60 @@
+"""Drawing curves on any solar image."""
+
+from typing import Any
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.visualization.wcsaxes import WCSAxes
+from astropy.wcs.utils import wcs_to_celestial_frame
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.collections import LineCollection
+from sunpy.coordinates import Helioprojective
+
+from ._geometry import Geometry, with_depth
+
+# Steps of the golden ratio round the colour circle keep any few neighbours far apart.
+GOLDEN_RATIO = 0.618034
+# Points on the surface may be this far below it, in solar radii, through rounding and through differing radii.
+SURFACE_TOLERANCE = 0.002
+
+
+def distinct_colours(count: int) -> np.ndarray:
+    """Give bright colours, the same for the same index."""
+    return plt.get_cmap("hsv")(np.arange(count) * GOLDEN_RATIO % 1)
+
+
+def solar_axes(axes: Any, geometry: Geometry | None) -> WCSAxes:
+    """Resolve an ``axes`` option: those given, the current ones, or new ones for ``geometry``."""
+    if axes is None and plt.get_fignums() and plt.gcf().axes:
+        axes = plt.gca()
+    if axes is None and geometry is not None:
+        rows, columns = geometry.shape
+        axes = plt.gcf().add_subplot(projection=geometry.wcs)
+        axes.set(xlim=(-0.5, columns - 0.5), ylim=(-0.5, rows - 0.5), aspect=geometry.stretch[1] / geometry.stretch[0])
+    if not isinstance(axes, WCSAxes):
+        raise TypeError("The axes must have a WCS. Plot a Map first, or make them with plt.subplot(projection=smap).")
+    return axes
+
+
+def draw_curves(axes: WCSAxes, coords: SkyCoord, starts: np.ndarray, style: dict[str, Any]) -> LineCollection:
+    """Draw the curves that ``starts`` cuts from ``coords``, but not where the Sun hides them."""
+    pixels = _visible_pixels(axes, coords) if len(coords) else np.empty((0, 2))
+    style = {"linewidth": 1.0, **normalize_kwargs(style, LineCollection)}
+    if not {"color", "colors", "edgecolor", "array"} & set(style):
+        style["color"] = distinct_colours(len(starts) - 1)
+    lines = LineCollection(np.split(pixels, starts[1:])[:-1], **style)
+    axes.add_collection(lines, autolim=False)
+    return lines
+
+
+def _visible_pixels(axes: WCSAxes, coords: SkyCoord) -> np.ndarray:
+    frame = wcs_to_celestial_frame(axes.wcs)
+    if coords.frame.is_equivalent_frame(frame):
+        return np.column_stack(axes.wcs.world_to_pixel(coords))
+    seen = with_depth(coords, frame).transform_to(frame, merge_attributes=False)
+    pixels = np.column_stack(axes.wcs.world_to_pixel(seen))
+    if isinstance(frame, Helioprojective):
+        pixels[~seen.frame.is_visible(tolerance=SURFACE_TOLERANCE * u.R_sun)] = np.nan
+    return pixels

@@ -1,0 +1,36 @@
+"""Writing a file so that it appears whole or not at all."""
+
+import os
+import secrets
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+PathLike = str | os.PathLike[str]
+PARTIAL_PATTERN = ".sunpy_wtmm-{}.part"
+
+
+def check_target(path: Path, overwrite: bool) -> None:
+    """Refuse a path that cannot, or may not, be written."""
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
+    if not path.parent.is_dir():
+        raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists. Choose another name, or ask to overwrite it.")
+
+
+@contextmanager
+def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
+    """Yield a temporary path to write, which takes the place of ``path`` only if the block succeeds."""
+    check_target(path, overwrite)
+    path = path.resolve()
+    partial = path.with_name(PARTIAL_PATTERN.format(secrets.token_hex(8)))
+    try:
+        yield partial
+        with partial.open("rb+") as file:
+            os.fsync(file.fileno())
+        check_target(path, overwrite)
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

@@ -49,6 +49,15 @@ class Curves:
         x, y = np.concatenate([np.empty((0, 2)), *curves]).T
         return cls(starts_from_sizes([len(curve) for curve in curves]), {"x": x, "y": y})
 
+    @classmethod
+    def concatenate(cls, parts: Sequence[Self]) -> Self:
+        """Join one or more collections that have the same columns."""
+        return cls(
+            starts_from_sizes(np.concatenate([part.sizes for part in parts])),
+            {name: np.concatenate([part.per_point[name] for part in parts]) for name in parts[0].per_point},
+            {name: np.concatenate([part.per_curve[name] for part in parts]) for name in parts[0].per_curve},
+        )
+
     def __len__(self) -> int:
         return len(self.starts) - 1
 

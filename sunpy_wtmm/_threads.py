@@ -4,8 +4,9 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
-from numbers import Integral
 from typing import TypeVar
+
+from ._options import whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -20,9 +21,7 @@ def thread_count(threads: int | None) -> int:
     """Resolve a ``threads`` option: all cores by default, but one inside a Dask worker, which shares them out itself."""
     if threads is None:
         return 1 if _inside_dask_worker() else available_cores()
-    if isinstance(threads, bool) or not isinstance(threads, Integral) or threads < 1:
-        raise ValueError(f"threads must be a whole number of at least 1, or None for all cores, not {threads!r}.")
-    return int(threads)
+    return whole_number(threads, "threads", 1)
 
 
 def map_on_threads(function: Callable[[Item], Result], items: Iterable[Item], threads: int) -> list[Result]:

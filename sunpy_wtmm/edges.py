@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Integral
 from typing import Any
 
 import astropy.units as u
@@ -14,6 +13,7 @@ from sunpy.map import GenericMap
 from ._curves import Curves
 from ._geometry import Geometry
 from ._image import CleanImage, clean_image
+from ._options import whole_number
 from ._threads import thread_count
 from ._tracing.edges import EdgeFinder
 from ._tracing.reshaping import smooth_chains, split_at_turns
@@ -75,9 +75,7 @@ def wavelet_scales(count: int = 50, voices: int = 10) -> u.Quantity:
     >>> wavelet_scales()[[0, 6, 49]].round(1)
     <Quantity [  7. ,  10.6, 208.3] pix>
     """
-    for name, value in (("count", count), ("voices", voices)):
-        if not isinstance(value, Integral) or value < 1:
-            raise ValueError(f"{name} must be a whole number of at least 1, not {value!r}.")
+    count, voices = whole_number(count, "count", 1), whole_number(voices, "voices", 1)
     return [paper_scale(index, voices) for index in range(count)] * u.pix
 
 

@@ -11,7 +11,8 @@ from sunpy.map import GenericMap
 
 from .._geometry import Geometry, require_map
 from .._wavelets.noise import pixel_noise
-from .gaps import fill_gaps, find_padding, wide_gaps
+from .gaps import fill_gaps, mark_padding, wide_gaps
+from .orientation import Orientation
 
 # The finest wavelets need this much room.
 SMALLEST_SIDE = 16
@@ -36,39 +37,48 @@ class CleanImage:
     noise: float
     """The standard deviation of the pixel noise, in the values of ``array``."""
     geometry: Geometry
+    orientation: Orientation
 
     def to_map_pixels(self, x: Any, y: Any) -> tuple[Any, Any]:
         """Convert positions in ``array`` to the Map's pixels."""
-        return x / self.geometry.stretch[0], y / self.geometry.stretch[1]
+        (x, y), (stretch_x, stretch_y) = self.orientation.swapped(x, y), self.geometry.stretch
+        return self.orientation.flipped(x / stretch_x, y / stretch_y, self.geometry.shape)
 
     def from_map_pixels(self, x: Any, y: Any) -> tuple[Any, Any]:
         """Convert the Map's pixel positions to ``array``."""
-        return x * self.geometry.stretch[0], y * self.geometry.stretch[1]
+        (x, y), (stretch_x, stretch_y) = self.orientation.flipped(x, y, self.geometry.shape), self.geometry.stretch
+        return self.orientation.swapped(x * stretch_x, y * stretch_y)
 
 
-def clean_image(smap: GenericMap) -> CleanImage:
-    """Check a Map and copy its data into the form that all filters expect."""
+def clean_image(smap: GenericMap, *, upright: bool = False, inverted: bool = False) -> CleanImage:
+    """Check a Map and copy its data into the form that all filters expect; on request turned, or as a negative."""
     require_map(smap)
     _check_size(smap.data.shape)
     geometry = Geometry.of_map(smap)
-    stretch_x, stretch_y = geometry.stretch
-    rows, columns = geometry.shape
-    square_shape = (int((rows - 1) * stretch_y + 1e-6) + 1, int((columns - 1) * stretch_x + 1e-6) + 1)
-    _check_size(square_shape)
-
-    values, missing = _values_and_missing(smap)
-    array, gain = _normalised(values, missing)
+    _check_size(_stretched(geometry.shape, geometry.stretch))
+    values, unmeasured = measured_values(smap)
+    if unmeasured.all():
+        raise ValueError("The Map has no finite, unmasked pixel. Check its data and its mask.")
+    orientation = Orientation.standard(values, unmeasured, inverted) if upright else Orientation()
+    missing = orientation.apply(unmeasured) if unmeasured.any() else None
+    array, gain = _normalised(orientation.apply(values), missing, inverted)
     if missing is not None:
         fill_gaps(array, missing)
+
+    stretch = orientation.swapped(*geometry.stretch)
     # Stretching spreads one pixel's noise over several, which weighs as much as that many noisier pixels.
-    noise = pixel_noise(array, missing) * math.sqrt(stretch_x * stretch_y)
-    if square_shape != array.shape:
-        zoom = np.diag([1 / stretch_y, 1 / stretch_x])
-        array = ndimage.affine_transform(array, zoom, output_shape=square_shape, mode="nearest")
+    noise = pixel_noise(array, missing) * math.sqrt(math.prod(stretch))
+    if (shape := _stretched(array.shape, stretch)) != array.shape:
+        zoom = np.diag(np.reciprocal(stretch[::-1]))
+        array = ndimage.affine_transform(array, zoom, output_shape=shape, mode="nearest")
         if missing is not None:
-            missing = ndimage.affine_transform(missing, zoom, output_shape=square_shape, order=0, mode="nearest")
+            missing = ndimage.affine_transform(missing, zoom, output_shape=shape, order=0, mode="nearest")
     gaps = None if missing is None else wide_gaps(missing)
-    return CleanImage(array, missing, gaps, gain, smap.unit or u.one, noise, geometry)
+    return CleanImage(array, missing, gaps, gain, smap.unit or u.one, noise, geometry, orientation)
+
+
+def _stretched(shape: tuple[int, ...], stretch: tuple[float, float]) -> tuple[int, ...]:
+    return tuple(int((size - 1) * factor + 1e-6) + 1 for size, factor in zip(shape, stretch[::-1], strict=True))
 
 
 def _check_size(shape: tuple[int, ...]) -> None:
@@ -84,7 +94,8 @@ def _check_size(shape: tuple[int, ...]) -> None:
         )
 
 
-def _values_and_missing(smap: GenericMap) -> tuple[np.ndarray, np.ndarray | None]:
+def measured_values(smap: GenericMap) -> tuple[np.ndarray, np.ndarray]:
+    """Give a Map's data as an array, not to be changed, and the pixels that are not finite, masked, blank or padding."""
     data = smap.data.compute() if hasattr(smap.data, "compute") else smap.data
     values = np.asarray(np.ma.getdata(data))
     if values.dtype.kind not in "biuf":
@@ -100,15 +111,12 @@ def _values_and_missing(smap: GenericMap) -> tuple[np.ndarray, np.ndarray | None
     # The keyword often outlives a conversion to floats, in which only a negative value can still mean "no data".
     if isinstance(blank, int | float) and (values.dtype.kind == "i" or blank < 0):
         missing |= values == np.float64(blank)
-    if missing.all():
-        raise ValueError("The Map has no finite, unmasked pixel. Check its data and its mask.")
-    padding = find_padding(values, missing if missing.any() else None)
-    if padding is not None:
-        missing |= padding
-    return values, missing if missing.any() else None
+    if not missing.all():
+        mark_padding(values, missing)
+    return values, missing
 
 
-def _normalised(values: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndarray, float]:
+def _normalised(values: np.ndarray, missing: np.ndarray | None, inverted: bool) -> tuple[np.ndarray, float]:
     """Take out the level before rounding to float32, and scale by a power of two, which rounds nothing."""
     measured = values.ravel() if missing is None else values[~missing]
     sample = np.sort(measured[:: len(measured) // 4096 + 1].astype(float))
@@ -123,5 +131,5 @@ def _normalised(values: np.ndarray, missing: np.ndarray | None) -> tuple[np.ndar
         strip = values[top : top + 32].astype(float)
         strip -= level
         np.clip(strip, -LARGEST_VALUE * gain, LARGEST_VALUE * gain, out=strip)
-        np.divide(strip, gain, out=array[top : top + 32])
-    return array, gain
+        np.divide(strip, -gain if inverted else gain, out=array[top : top + 32])
+    return array, -gain if inverted else gain

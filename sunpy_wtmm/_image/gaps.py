@@ -6,25 +6,26 @@ from .._wavelets.gaussian import smooth
 
 # Noise never leaves a square of this side perfectly flat.
 FLAT_SIDE = 5
+# JPEG does flatten blocks of 8 x 8, and sometimes several in a row to one value.
+FLAT_SIDE_ANY_VALUE = 17
 # Curvature changes sign at 70% of the pixels of noise, and at under 30% of those of a drawn test pattern.
 NOISY_SIGN_CHANGES = 0.35
 # Gaps narrower than this are bridged by interpolation well enough to count as data.
 WIDE_GAP = 3
 
 
-def find_padding(values: np.ndarray, missing: np.ndarray | None) -> np.ndarray | None:
-    """Mark flat areas of a fill value in an otherwise noisy image, such as the corners of a rotated map."""
-    lowest = values.min() if missing is None else values.min(where=~missing, initial=values[~missing][0])
+def mark_padding(values: np.ndarray, missing: np.ndarray) -> None:
+    """Add to ``missing`` the flat areas of a fill value in an otherwise noisy image, as in a rotated map's corners."""
+    lowest = values[~missing].min() if missing.any() else values.min()
+    sides = dict.fromkeys(values[[0, 0, -1, -1], [0, -1, 0, -1]], FLAT_SIDE_ANY_VALUE) | {0: FLAT_SIDE, lowest: FLAT_SIDE}
     padding = np.zeros(values.shape, bool)
-    for fill in {0, lowest, *values[[0, 0, -1, -1], [0, -1, 0, -1]]}:
+    for fill, side in sides.items():
         same = values == fill
-        flat = shrink(same, FLAT_SIDE) if np.count_nonzero(same) >= FLAT_SIDE**2 else None
-        if flat is not None and flat.any():
-            # One pixel more, because interpolation may have mixed the fill value into the rim.
-            padding |= grow(flat, FLAT_SIDE + 2) | (same & grow(flat, 6 * FLAT_SIDE + 1))
-    if not padding.any():
-        return None
-    return padding if _is_noisy(values, padding if missing is None else padding | missing) else None
+        if np.count_nonzero(same) >= side**2 and (flat := shrink(same, side)).any():
+            # One pixel more, because interpolation may have mixed the fill value into the rim; and the thin wedges.
+            padding |= grow(flat, side + 2) | (same & grow(flat, 6 * side + 1))
+    if padding.any() and _is_noisy(values, padding | missing):
+        missing |= padding
 
 
 def _is_noisy(values: np.ndarray, ignored: np.ndarray) -> bool:
@@ -37,14 +38,15 @@ def _is_noisy(values: np.ndarray, ignored: np.ndarray) -> bool:
 
 
 def grow(mask: np.ndarray, side: int) -> np.ndarray:
-    """Dilate by a square of odd side. Shifted slices do this twenty times faster than `scipy.ndimage`."""
+    """Dilate by a square of odd side. Shifted slices do this several times faster than `scipy.ndimage`."""
     mask = mask.copy()
     for view in (mask, mask.T):
         covered = 0
         while covered < side // 2:
             shift = min(covered + 1, side // 2 - covered)
-            view[shift:] |= view[:-shift]
-            view[:-shift] |= view[shift:]
+            before = view.copy(order="K")
+            view[shift:] |= before[:-shift]
+            view[:-shift] |= before[shift:]
             covered += shift
     return mask
 

@@ -2,12 +2,15 @@
 
 import os
 import secrets
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 PathLike = str | os.PathLike[str]
 PARTIAL_PATTERN = ".sunpy_wtmm-{}.part"
+# No write takes this long, so an older temporary file belongs to a process that was killed.
+ABANDONED_SECONDS = 600
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -34,3 +37,11 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def remove_abandoned(folder: Path) -> None:
+    """Delete the hidden temporary files that killed processes left."""
+    for partial in folder.glob(PARTIAL_PATTERN.format("*")):
+        with suppress(OSError):
+            if time.time() - partial.stat().st_mtime > ABANDONED_SECONDS:
+                partial.unlink()

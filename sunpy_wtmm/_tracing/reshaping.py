@@ -3,12 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._curves import Curves, starts_from_sizes
-
-
-def arc_lengths(x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Measure the distance of each point from the first, along the curve."""
-    return np.concatenate([[0], np.cumsum(np.hypot(np.diff(x), np.diff(y)))])
+from .._curves import Curves, arc_lengths, starts_from_sizes
 
 
 def split_at_turns(chains: Curves, max_turn: float, reach: float) -> Curves:
@@ -17,7 +12,7 @@ def split_at_turns(chains: Curves, max_turn: float, reach: float) -> Curves:
     for index in range(len(chains)):
         rows = np.arange(chains.starts[index], chains.starts[index + 1])
         is_ring = bool(chains.per_curve["closed"][index])
-        corners = _corners(chains.per_point["x"][rows], chains.per_point["y"][rows], is_ring, max_turn, reach)
+        corners = _corners(chains.xy(index), is_ring, max_turn, reach)
         if is_ring and len(corners):
             rows, corners, is_ring = np.roll(rows[:-1], -corners[0]), corners[1:] - corners[0], False
         parts = [part for part in np.split(rows, corners) if len(part) > 1]
@@ -28,14 +23,14 @@ def split_at_turns(chains: Curves, max_turn: float, reach: float) -> Curves:
     return Curves(starts_from_sizes([len(piece) for piece in pieces]), points, {"closed": np.array(closed, bool)})
 
 
-def _corners(x: np.ndarray, y: np.ndarray, closed: bool, max_turn: float, reach: float) -> np.ndarray:
-    arc, z = arc_lengths(x, y), x + 1j * y
+def _corners(points: np.ndarray, closed: bool, max_turn: float, reach: float) -> np.ndarray:
+    arc, z = arc_lengths(points), points @ [1, 1j]
     if arc[-1] < 2 * reach:
         return np.empty(0, int)
     behind, ahead = (np.interp(arc + shift, arc, z, period=arc[-1] if closed else None) for shift in (-reach, reach))
     turn = np.abs(np.angle((ahead - z) * np.conj(z - behind)))
     turn = turn[:-1] if closed else np.where((arc > reach) & (arc < arc[-1] - reach), turn, 0)
-    sharpest = ndimage.maximum_filter1d(turn, 2 * round(reach * len(x) / arc[-1]) + 1, mode="wrap")
+    sharpest = ndimage.maximum_filter1d(turn, 2 * round(reach * len(z) / arc[-1]) + 1, mode="wrap")
     return np.flatnonzero((turn > max_turn) & (turn == sharpest))
 
 
@@ -44,7 +39,7 @@ def smooth_chains(chains: Curves, sigma: float) -> Curves:
     x, y = chains.per_point["x"].copy(), chains.per_point["y"].copy()
     for index in range(len(chains)):
         rows = chains.rows(index)
-        arc, z = arc_lengths(x[rows], y[rows]), x[rows] + 1j * y[rows]
+        arc, z = arc_lengths(chains.xy(index)), x[rows] + 1j * y[rows]
         if not arc[-1]:
             continue
         even, spacing = np.linspace(0, arc[-1], 2 * len(arc), retstep=True)

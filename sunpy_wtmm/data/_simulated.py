@@ -1,7 +1,6 @@
 """Simulated observations: one image, a stereoscopic pair, and a sequence with an oscillating loop."""
 
 from dataclasses import dataclass, replace
-from numbers import Integral
 
 import astropy.units as u
 import numpy as np
@@ -13,6 +12,7 @@ from sunpy.map import GenericMap
 
 from .._curves import Curves
 from .._geometry import Geometry
+from .._options import whole_number
 from ..loopset import LoopSet
 from ._model import CENTRE, POINTS_PER_LOOP, SOLAR_RADIUS, ModelLoop, model_loops, render, stonyhurst
 
@@ -156,8 +156,7 @@ def simulated_sequence(
     >>> round(float((maps[1].date - maps[0].date).sec))
     30
     """
-    if count < 1:
-        raise ValueError(f"A sequence needs a loop to sway, so count must be at least 1, not {count!r}.")
+    frames, count = whole_number(frames, "frames", 1), whole_number(count, "count", 1)
     # The loop that faces the observer most nearly edge-on shows its sway best, but overlaps itself: take one between.
     swaying, *others = sorted(_loops(seed, count), key=lambda loop: abs(loop.normal @ CENTRE / SOLAR_RADIUS - 0.5))
     mode = np.outer(np.sin(np.linspace(0, np.pi, POINTS_PER_LOOP)), swaying.normal)
@@ -172,10 +171,7 @@ def simulated_sequence(
 
 
 def _loops(seed: int, count: int) -> list[ModelLoop]:
-    for name, value in (("seed", seed), ("count", count)):
-        if not isinstance(value, Integral) or value < 0:
-            raise ValueError(f"{name} must be a whole number, 0 or more, not {value!r}.")
-    return model_loops(seed, count)
+    return model_loops(whole_number(seed, "seed", 0), whole_number(count, "count", 0))
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,163 @@
+"""
+A loop as a tube with a Gaussian cross-section: fitting it along a curve, and taking it out of a band.
+
+A tube is an array with a column per point and the rows named below, in the image's pixels and values.
+"""
+
+import math
+
+import numpy as np
+
+from .._compiled import compiled
+from .._wavelets.directional import BLOCK, Band
+from .sampling import block_at, interpolate
+from .splines import FIRST_DIFFERENCE, THIRD_DIFFERENCE, smooth_rows
+
+# FLUX is the peak times σ, which smoothing leaves unchanged. CONTRAST is the peak over the clutter, unsmoothed.
+X, Y, SIGMA, FLUX, ERROR, CONTRAST = range(6)
+ROWS = 6
+
+# In σ of the smoothed tube: how far the profile is sampled, and the σ of its weights. A narrow window keeps the
+# neighbours out of the fit.
+PROFILE_REACH, PROFILE_TAPER = 2.8, 1.5
+# Interpolating bilinearly blurs by this variance, on average.
+BILINEAR_VARIANCE = 1 / 6
+# In pixels: the lengths over which flux and width are smoothed. Real loops change little in width.
+FLUX_REACH, WIDTH_REACH = 8.5, 60.0
+# The axis's resistance to changes of curvature, for points 2 pixels apart, and the curvature in 1 / pixel at which it
+# has fallen to a quarter, so that tight bends can be followed.
+STIFFNESS, TIGHT_BEND = 1.8e5, 0.02
+# Above this contrast a point is trusted no more: blends, not noise, then limit its accuracy.
+TRUSTED_CONTRAST = 4.0
+# A point counts half if its peak departs from its neighbours' by this share, as at a crossing.
+USUAL_CHANGE = 0.3
+# Scales the formal error so that two thirds of the points of simulated loops lie within it.
+ERROR_SCALE = 1.0
+# The share of a tube's response that taking it out may leave behind, because no real loop is quite Gaussian.
+MODEL_ERROR = 0.08
+
+
+def _profile_weights() -> np.ndarray:
+    """Tabulate offsets in σ, and the least-squares weights that give a profile's peak, shift and stretch from them."""
+    u = np.linspace(-PROFILE_REACH, PROFILE_REACH, 13)
+    bell, root = np.exp(-u * u / 2), np.exp(-u * u / (4 * PROFILE_TAPER**2))
+
+    def first_coefficient(*terms: np.ndarray) -> np.ndarray:
+        return np.linalg.pinv(np.transpose(terms) * root[:, None])[0] * root
+
+    level, slope = np.ones_like(u), u
+    peak, shift = first_coefficient(bell, level), first_coefficient(u * bell, slope)
+    return np.array([u, peak, shift, first_coefficient(u * u * bell, bell, level)])
+
+
+_PROFILE = _profile_weights()
+# The rows of what _measure finds at each point.
+_NORMAL_X, _NORMAL_Y, _SEEN_SIGMA, _CLUTTER, _PEAK, _SHIFT, _STRETCH = range(7)
+
+
+@compiled
+def refine(tube: np.ndarray, band: Band, narrowest: float, widest: float) -> None:
+    """Improve an evenly spaced tube in place by one Gauss-Newton step, with σ kept between two limits."""
+    size = tube.shape[1]
+    blur = (band.sigma**2 + BILINEAR_VARIANCE) * band.step**2
+    spacing = math.hypot(tube[X, 1] - tube[X, 0], tube[Y, 1] - tube[Y, 0]) + 1e-6
+    seen = _measure(tube, band, blur)
+    trust, weights, stiffness = np.empty(size), np.empty(size), np.empty(size)
+
+    for i in range(size):
+        trust[i] = 1.0
+    usual = _smoothed(seen[_PEAK], trust, 3 * FLUX_REACH / spacing)
+    for i in range(size):
+        trust[i] /= 1 + ((seen[_PEAK, i] - usual[i]) / (USUAL_CHANGE * abs(usual[i]) + 3 * seen[_CLUTTER, i])) ** 2
+    peaks = _smoothed(seen[_PEAK], trust, FLUX_REACH / spacing)
+
+    for i in range(size):
+        sigma, clutter = seen[_SEEN_SIGMA, i], seen[_CLUTTER, i]
+        tube[FLUX, i], tube[CONTRAST, i] = max(peaks[i], 0.0) * sigma, seen[_PEAK, i] / clutter
+        peak = max(peaks[i], clutter)
+        shift = seen[_SHIFT, i] / peak
+        trust[i] /= (1 + (2 * shift) ** 2) * ((clutter / peak) ** 2 + TRUSTED_CONTRAST**-2)
+        weights[i] = trust[i] / sigma**2 * spacing / 2
+        # The linearised profile holds only for shifts below σ.
+        shift = min(max(shift, -0.7), 0.7) * sigma
+        tube[X, i] += shift * seen[_NORMAL_X, i]
+        tube[Y, i] += shift * seen[_NORMAL_Y, i]
+        seen[_STRETCH, i] = sigma * (1 + min(max(seen[_STRETCH, i] / peak, -1.0), 1.0))
+        a, b = max(i - 3, 0), min(i + 3, size - 1)
+        turned = seen[_NORMAL_X, a] * seen[_NORMAL_Y, b] - seen[_NORMAL_Y, a] * seen[_NORMAL_X, b]
+        stiffness[i] = STIFFNESS * (2 / spacing) ** 5 / (1 + (turned / ((b - a) * spacing * TIGHT_BEND)) ** 2) ** 2
+    smooth_rows(tube[:2], weights, stiffness, THIRD_DIFFERENCE)
+    _estimate_errors(tube[ERROR], weights, stiffness, FLUX_REACH / spacing)
+
+    sigmas = _smoothed(seen[_STRETCH], trust, TRUSTED_CONTRAST * WIDTH_REACH / spacing)
+    for i in range(size):
+        sigma = min(max(sigmas[i], 0.7 * seen[_SEEN_SIGMA, i]), 1.4 * seen[_SEEN_SIGMA, i])
+        tube[SIGMA, i] = min(math.sqrt(max(sigma**2 - blur, narrowest**2)), widest)
+
+
+@compiled
+def _measure(tube: np.ndarray, band: Band, blur: float) -> np.ndarray:
+    size, step = tube.shape[1], band.step
+    seen = np.empty((7, size))
+    for i in range(size):
+        a, b = max(i - 2, 0), min(i + 2, size - 1)
+        dx, dy = tube[X, b] - tube[X, a], tube[Y, b] - tube[Y, a]
+        chord, sigma = math.hypot(dx, dy) + 1e-9, math.sqrt(tube[SIGMA, i] ** 2 + blur)
+        seen[_NORMAL_X, i], seen[_NORMAL_Y, i], seen[_SEEN_SIGMA, i] = -dy / chord, dx / chord, sigma
+        seen[_CLUTTER, i] = block_at(band.clutter, tube[X, i] / step, tube[Y, i] / step)
+        peak = shift = stretch = 0.0
+        for k in range(_PROFILE.shape[1]):
+            aside = _PROFILE[0, k] * sigma / chord
+            value = interpolate(band.image, (tube[X, i] - aside * dy) / step, (tube[Y, i] + aside * dx) / step)
+            peak, shift, stretch = peak + _PROFILE[1, k] * value, shift + _PROFILE[2, k] * value, stretch + _PROFILE[3, k] * value
+        seen[_PEAK, i], seen[_SHIFT, i], seen[_STRETCH, i] = peak, shift, stretch
+    return seen
+
+
+@compiled
+def _smoothed(values: np.ndarray, weights: np.ndarray, reach: float) -> np.ndarray:
+    """Smooth over about ``reach`` points where the weights are 1."""
+    result, stiffness = np.empty((1, len(values))), np.empty(len(values))
+    for i in range(len(values)):
+        result[0, i], stiffness[i] = values[i], reach**2
+    smooth_rows(result, weights, stiffness, FIRST_DIFFERENCE)
+    return result[0]
+
+
+@compiled
+def _estimate_errors(errors: np.ndarray, weights: np.ndarray, stiffness: np.ndarray, reach: float) -> None:
+    """Give each point the error of a mean over the points that the spline averages, which are fewer at its ends."""
+    size = len(errors)
+    for i in range(size):
+        errors[i] = 1.0
+    local = _smoothed(weights, errors, reach)
+    for i in range(size):
+        averaged = min((stiffness[i] / local[i]) ** (1 / 6), size / 3)
+        near_end = 1 + 2 * math.exp(-2 * min(i, size - 1 - i) / averaged)
+        errors[i] = ERROR_SCALE * near_end / math.sqrt(local[i] * averaged)
+
+
+@compiled
+def add_tube(band: Band, tube: np.ndarray, sign: float) -> None:
+    """Add or subtract a tube as a row of round Gaussians, which is how the band sees it. Either raises the clutter."""
+    image, clutter, step, size = band.image, band.clutter, band.step, tube.shape[1]
+    profile = np.empty(image.shape[1], np.float32)
+    for i in range(size):
+        a, b = max(i - 1, 0), min(i + 1, size - 1)
+        share = math.hypot(tube[X, b] - tube[X, a], tube[Y, b] - tube[Y, a]) / (2 * step)
+        x, y, sigma = tube[X, i] / step, tube[Y, i] / step, math.hypot(tube[SIGMA, i] / step, band.sigma)
+        peak, reach = tube[FLUX, i] / (step * sigma), 3.5 * sigma
+        left, right = max(math.ceil(x - reach), 0), min(int(x + reach) + 1, image.shape[1])
+        height = sign * peak * share / (math.sqrt(2 * math.pi) * sigma)
+        for column in range(right - left):
+            profile[column] = height * math.exp(-0.5 * ((left + column - x) / sigma) ** 2)
+        for row in range(max(math.ceil(y - reach), 0), min(int(y + reach) + 1, len(image))):
+            factor, target = np.float32(math.exp(-0.5 * ((row - y) / sigma) ** 2)), image[row, left:]
+            for column in range(right - left):
+                target[column] += factor * profile[column]
+
+        leftover = MODEL_ERROR * peak * (band.sigma / sigma) ** 2
+        x, y, reach = (x + 0.5) / BLOCK, (y + 0.5) / BLOCK, 1.5 * sigma / BLOCK
+        for row in range(max(int(y - reach), 0), min(int(y + reach) + 1, len(clutter))):
+            for column in range(max(int(x - reach), 0), min(int(x + reach) + 1, clutter.shape[1])):
+                clutter[row, column] = max(clutter[row, column], leftover)

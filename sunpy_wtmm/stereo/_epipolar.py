@@ -1,0 +1,127 @@
+"""
+The geometry of two observers. Lengths are in Mm.
+
+Everything is in one Sun-centred frame, whose x axis is parallel to the baseline from A to B and whose y axis points
+from the baseline to the Sun. A sight line is then described by the angle of its epipolar plane about the baseline, and
+by its *slant*: how far it advances along the baseline per unit of distance from it.
+"""
+
+import warnings
+from typing import Any
+
+import astropy.constants
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from sunpy.coordinates import HeliographicStonyhurst, Helioprojective, transform_with_sun_center
+
+from .._geometry import Geometry
+from ..exceptions import WTMMWarning
+
+# In degrees. Nearer to 0° or 180°, an error of one pixel is an error of thirty in depth.
+LEAST_SEPARATION = 2.0
+# Beyond light travel, allow for exposures and for AIA's cadence of 12 s.
+TIME_SLACK = 20 * u.s
+FIELD_SAMPLES = 40
+
+
+def require_sight_lines(frame: Any, name: str) -> None:
+    """Refuse a frame that does not say who looked from where, and when."""
+    if not isinstance(frame, Helioprojective) or frame.observer is None or frame.obstime is None:
+        raise ValueError(
+            f"{name} must be in a helioprojective frame with an observer and a time. "
+            "Use the coordinates of the original image, not of a heliographic projection."
+        )
+
+
+class Baseline:
+    """Two observers far enough apart to see depth. Times are those of A."""
+
+    def __init__(self, frame_a: Helioprojective, frame_b: Helioprojective) -> None:
+        self.frame = HeliographicStonyhurst(obstime=frame_a.obstime, rsun=frame_a.rsun)
+        self.radius = float(frame_a.rsun.to_value(u.Mm))
+        a, b = self._cartesian(frame_a.observer), self._cartesian(frame_b.observer)
+        self.separation = float(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b))
+        self._check_separation(float(np.linalg.norm(a - b)))
+        along, normal = b - a, np.cross(a, b)
+        axes = np.array([along, np.cross(normal, along), normal])
+        self._axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
+        self.observers = np.array([a, b]) @ self._axes.T
+        self.distances = np.linalg.norm(self.observers, axis=1)
+        self.delay = abs(frame_b.obstime - frame_a.obstime).to(u.s)
+
+    def _cartesian(self, coords: Any) -> np.ndarray:
+        # Loops move with the Sun's centre, not with the barycentre.
+        with transform_with_sun_center():
+            return coords.transform_to(self.frame).cartesian.xyz.to_value(u.Mm).T
+
+    def _check_separation(self, length: float) -> None:
+        degrees = np.degrees(self.separation)
+        if length < 1:
+            raise ValueError("Both views are from the same observer. Depth needs two, such as STEREO A and B.")
+        if not LEAST_SEPARATION <= degrees <= 180 - LEAST_SEPARATION:
+            cause = "they are in effect the same observer" if degrees < 90 else "they face each other across the Sun"
+            raise ValueError(
+                f"The observers' separation is {degrees:.1f}°, so {cause} and see no depth. "
+                f"Choose a pair between {LEAST_SEPARATION:g}° and {180 - LEAST_SEPARATION:g}° apart."
+            )
+
+    def warn_unless_simultaneous(self, stacklevel: int) -> None:
+        """Warn if the times differ by more than light travel explains."""
+        travel = (abs(np.diff(self.distances)[0]) * u.Mm / astropy.constants.c).to(u.s)
+        if self.delay > travel + TIME_SLACK:
+            warnings.warn(
+                f"The two views differ in time by {self.delay:.0f}, and light travel explains only {travel:.0f}. "
+                "Loops that moved or rotated meanwhile get wrong heights. Choose images nearer in time.",
+                WTMMWarning,
+                stacklevel=stacklevel + 1,
+            )
+
+    def rays(self, coords: SkyCoord, view: int) -> np.ndarray:
+        """Turn the sight lines of observer ``view`` into unit vectors."""
+        frame = coords.frame.replicate_without_data(representation_type="spherical")
+        angles = coords.spherical
+        far = Helioprojective(angles.lon, angles.lat, 1 * u.AU, observer=frame.observer, obstime=frame.obstime)
+        rays = self._cartesian(far) @ self._axes.T - self.observers[view]
+        return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+
+    def to_stonyhurst(self, points: np.ndarray) -> np.ndarray:
+        """Rotate positions into the Cartesian axes of `frame`."""
+        return points @ self._axes
+
+    def intersect(self, plane: Any, slant_a: Any, slant_b: Any) -> np.ndarray:
+        """Find where two sight lines in one epipolar plane meet."""
+        a, b = self.observers
+        reach = (b[0] - a[0]) / np.maximum(slant_a - slant_b, 1e-9)
+        parts = np.broadcast_arrays(reach * slant_a, reach * np.cos(plane), reach * np.sin(plane))
+        return a + np.stack(parts, axis=-1)
+
+    def is_seen(self, points: np.ndarray, lowest: float, highest: float) -> np.ndarray:
+        """Tell which points lie between two heights, with the Sun in front of them for neither observer."""
+        squared = np.sum(points**2, axis=-1)
+        seen = (squared > (self.radius + lowest) ** 2) & (squared < (self.radius + highest) ** 2)
+        for observer, distance in zip(self.observers, self.distances, strict=True):
+            towards = points @ observer / distance
+            seen &= (towards > 0) | (squared - towards**2 > (self.radius + lowest) ** 2)
+        return seen
+
+    def require_common_field(self, geometry_a: Geometry, geometry_b: Geometry, highest: float) -> None:
+        """Refuse two images in which no point of the corona up to a height could appear twice."""
+        planes, slants = [], []
+        for view, geometry in enumerate((geometry_a, geometry_b)):
+            y, x = np.meshgrid(*(np.linspace(0, size - 1, 5) for size in geometry.shape))
+            plane, slant = epipolar_coordinates(self.rays(geometry.to_world(x.ravel(), y.ravel()), view))
+            planes.append((plane.min(), plane.max()))
+            slants.append(np.linspace(slant.min(), slant.max(), FIELD_SAMPLES))
+        first, last = np.max(planes, axis=0)[0], np.min(planes, axis=0)[1]
+        points = self.intersect(*np.ix_(np.linspace(first, last, FIELD_SAMPLES), *slants))
+        if first > last or not self.is_seen(points, 0, highest).any():
+            raise ValueError(
+                "The two images have no common field of view: no part of the corona is in both. "
+                "Cut out the same region from each, in its own observer's coordinates."
+            )
+
+
+def epipolar_coordinates(rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the plane angle and the slant of sight lines."""
+    return np.arctan2(rays[..., 2], rays[..., 1]), rays[..., 0] / np.hypot(rays[..., 1], rays[..., 2])

@@ -1,0 +1,82 @@
+"""Choosing among rival pairs."""
+
+import numpy as np
+from scipy import signal, sparse
+
+from ._alignment import Pairings
+from ._epipolar import Baseline
+from ._views import View
+
+# Two pairs that share a curve are rivals if they claim this much of the same stretch of it. Otherwise they may be two
+# fragments of one loop.
+RIVAL_OVERLAP = 0.3
+ROUNDS = 50
+# In pixels: the largest disagreement in pointing that is looked for, and how closely loops' votes for it must agree.
+LARGEST_MISPOINTING, VOTE_SPREAD = 6.0, 0.4
+# The winning offset needs this many votes, and this many times those for no offset.
+FEWEST_VOTES, MAJORITY = 4.0, 2.0
+
+
+def probabilities(pairings: Pairings, log_odds: np.ndarray) -> np.ndarray:
+    """Give each pair's probability when a stretch of curve can belong to one pair only, by belief propagation."""
+    odds = np.exp(np.clip(log_odds, -30, 30))
+    rivals_a, rivals_b = map(_rivals, pairings.curves, pairings.positions)
+    free_a = free_b = np.ones(len(odds))
+    for _ in range(ROUNDS):
+        free_a = 1 / (1 + rivals_a @ (odds * free_b))
+        free_b = 1 / (1 + rivals_b @ (odds * free_a))
+    odds *= free_a * free_b
+    return odds / (1 + odds)
+
+
+def _rivals(curves: np.ndarray, positions: np.ndarray) -> sparse.csr_array:
+    count = len(curves)
+    membership = sparse.csr_array((np.ones(count), (np.arange(count), curves)))
+    i, j = (membership @ membership.T).nonzero()
+    low, high = positions.min(axis=1), positions.max(axis=1)
+    overlap = np.minimum(high[i], high[j]) - np.maximum(low[i], low[j])
+    rival = (i != j) & (overlap >= RIVAL_OVERLAP * np.minimum(high[i] - low[i], high[j] - low[j]))
+    return sparse.csr_array((np.ones(rival.sum()), (i[rival], j[rival])), shape=(count, count))
+
+
+def one_to_one(pairings: Pairings, scores: np.ndarray, least: float) -> np.ndarray:
+    """List the pairs that score well enough, best first, using each curve once. Of fragments, the longest stays."""
+    good = np.flatnonzero(scores >= least)
+    extent = np.ptp(pairings.positions[:, good], axis=2).sum(axis=0)
+    used: set[tuple[int, int]] = set()
+    chosen = []
+    for pair in good[np.argsort(-scores[good] * extent, kind="stable")]:
+        curves = set(enumerate(pairings.curves[:, pair].tolist()))
+        if not curves & used:
+            used |= curves
+            chosen.append(pair)
+    return np.array(sorted(chosen, key=lambda pair: -scores[pair]), int)
+
+
+def mispointing(baseline: Baseline, views: tuple[View, View], pixel: float, highest: float) -> float:
+    """
+    Estimate the angle by which B's epipolar planes must turn to meet A's; 0 unless the evidence is clear.
+
+    A loop turns back on the same plane in both views, so each plausible pair of turning points casts a vote.
+    """
+    unit = pixel / -baseline.observers[0, 1]
+    (plane_a, slant_a, way_a), (plane_b, slant_b, way_b) = (_turning_points(view, unit) for view in views)
+    gaps = np.subtract.outer(plane_a, plane_b) / unit
+    i, j = np.nonzero((np.abs(gaps) < LARGEST_MISPOINTING) & np.equal.outer(way_a, way_b))
+    votes = gaps[i, j][baseline.is_seen(baseline.intersect(plane_a[i], slant_a[i], slant_b[j]), -10 * pixel, highest)]
+    trials = np.linspace(-LARGEST_MISPOINTING, LARGEST_MISPOINTING, 241)
+    support = np.exp(-0.5 * (np.subtract.outer(trials, votes) / VOTE_SPREAD) ** 2).sum(axis=1)
+    chance = np.median(support)
+    needed = max(FEWEST_VOTES, MAJORITY * (support[len(trials) // 2] - chance), 3 * np.sqrt(chance))
+    return float(trials[support.argmax()] * unit) if support.max() - chance > needed else 0.0
+
+
+def _turning_points(view: View, unit: float) -> np.ndarray:
+    plane, slant = view.epipolar
+    found = [
+        (plane[start + peak], slant[start + peak], way)
+        for start, stop in zip(view.starts[:-1], view.starts[1:], strict=True)
+        for way in (1, -1)
+        for peak in signal.find_peaks(way * plane[start:stop], prominence=2 * unit)[0]
+    ]
+    return np.reshape(found, (-1, 3)).T

@@ -1,0 +1,270 @@
+"""The public steps: one loop from two curves, and all loops from two sets."""
+
+from typing import NamedTuple
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
+from scipy.interpolate import CubicSpline
+
+from .._curves import Curves, arc_lengths, starts_from_sizes
+from .._geometry import require_curve
+from .._options import positive_quantity
+from ..loopset import LoopSet, require_loops
+from ._alignment import NODES, align
+from ._epipolar import Baseline, require_sight_lines
+from ._fitting import Fits, fit_curves, lengths
+from ._loopset3d import LoopSet3D, spherical_coords
+from ._matching import mispointing, one_to_one, probabilities
+from ._plausibility import light_clues, log_odds, shape_clues
+from ._views import ERROR, View
+
+MAX_HEIGHT = 250 * u.Mm
+MIN_SCORE = 0.7
+# In the coarser image's pixels: the spacing at which curves are compared.
+SAMPLE_SPACING = 2.0
+# In pixels: the error of curves that state none, and the least believed of those that do.
+ASSUMED_ERROR, LEAST_ERROR = 0.25, 0.1
+# With no image to give a pixel size, the longer curve gets this many samples.
+BARE_SAMPLES = 200
+
+
+def triangulate(curve_a: SkyCoord, curve_b: SkyCoord, *, error: u.Quantity = 0.2 * u.arcsec) -> SkyCoord:
+    """
+    Reconstruct one loop in three dimensions from two views of it.
+
+    The curves may run either way, be sampled differently, and cover different parts of the loop. For the error of each
+    point, or to have the pairs found for you, use `reconstruct_loops`.
+
+    Parameters
+    ----------
+    curve_a, curve_b : `~astropy.coordinates.SkyCoord`
+        Helioprojective points in order along the loop, each curve with its own observer and time.
+    error : `~astropy.units.Quantity`, optional
+        How far the curves may be from the true axis. A larger value gives a smoother loop.
+
+    Returns
+    -------
+    `~astropy.coordinates.SkyCoord`
+        The part seen in both views, in the direction of ``curve_a``, in Stonyhurst coordinates at its time.
+
+    Raises
+    ------
+    ValueError
+        If the observers are within 2° of the same or of opposite directions, or the curves cannot be one loop.
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, triangulate
+    >>> a, b = data.simulated_pair()
+    >>> loop = triangulate(a.loops[0], b.loops[0][::-3])
+    >>> bool(abs(loop.radius.max() / a.loops_3d[0].spherical.distance.max() - 1) < 1e-3)
+    True
+    """
+    for curve, name in ((curve_a, "curve_a"), (curve_b, "curve_b")):
+        require_curve(curve, name)
+        require_sight_lines(curve.frame, name)
+    angle = positive_quantity(error, u.rad, "error")
+    baseline = Baseline(curve_a.frame, curve_b.frame)
+    baseline.warn_unless_simultaneous(stacklevel=2)
+    rays = [baseline.rays(curve, side) for side, curve in enumerate((curve_a, curve_b))]
+    extents = [arc_lengths(each)[-1] * distance for each, distance in zip(rays, baseline.distances, strict=True)]
+    if not all(extent > 0 for extent in extents):
+        raise ValueError("Each curve needs finite coordinates and two or more different points. Remove any NaN.")
+    spacing = min(max(extents) / BARE_SAMPLES, min(extents) / 20)
+    a, b = (
+        View.sampled(_bare_curve(each, angle * distance), distance, max(spacing, max(extents) / (10 * BARE_SAMPLES)))
+        for each, distance in zip(rays, baseline.distances, strict=True)
+    )
+    pairings = align(baseline, a, b, _lowest(baseline, (a, b)), 2 * baseline.radius)
+    if not len(pairings):
+        raise ValueError(
+            "The curves have no common field of view: their sight lines do not meet above the solar surface. "
+            "Check that they show the same loop."
+        )
+    fits = fit_curves(baseline, (a, b), pairings)
+    best = fits.take(np.argmax(log_odds(shape_clues(baseline, (a, b), fits)), keepdims=True))
+    return spherical_coords(_finely_sampled(baseline, best, spacing), baseline.frame)
+
+
+def match_loops(
+    loops_a: LoopSet,
+    loops_b: LoopSet,
+    *,
+    min_score: float = MIN_SCORE,
+    max_height: u.Quantity = MAX_HEIGHT,
+    error: u.Quantity | None = None,
+) -> QTable:
+    """
+    Find which loop in one view is which in another.
+
+    A pair must turn on the same epipolar planes, make a smooth arch above the surface, have similar width and
+    brightness where those are known, and clearly beat its rivals. Loops with no such partner are left out. A loop that
+    is broken in one view is paired with its best fragment.
+
+    Parameters
+    ----------
+    loops_a, loops_b : `~sunpy_wtmm.LoopSet`
+        From simultaneous images by two observers. Roll, distance, pixel size and field of view may differ.
+    min_score : float, optional
+        Between 0 and 1. Raise it for fewer and surer pairs.
+    max_height : `~astropy.units.Quantity`, optional
+        No loop is looked for above this.
+    error : `~astropy.units.Quantity`, optional
+        How far the curves may be from the true axes, in pixels or as an angle. The default is each point's own error
+        or, for curves that have none, a quarter of a pixel. Give about one pixel for clicked curves.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        ``index_a``, ``index_b`` and ``score``, best first, with each loop at most once. The score estimates the
+        probability that the pair is right. No matches gives an empty table.
+
+    Raises
+    ------
+    ValueError
+        If the observers are within 2° of the same or of opposite directions, or have no common field of view.
+
+    Warns
+    -----
+    ~sunpy_wtmm.WTMMWarning
+        If the times differ by more than light travel explains.
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, match_loops
+    >>> a, b = data.simulated_pair(count=6)
+    >>> pairs = match_loops(a.loops, b.loops[::-1])
+    >>> set((pairs["index_a"] + pairs["index_b"]).tolist())
+    {5}
+    """
+    return QTable(_match(loops_a, loops_b, min_score, max_height, error).table)
+
+
+def reconstruct_loops(
+    loops_a: LoopSet,
+    loops_b: LoopSet,
+    *,
+    min_score: float = MIN_SCORE,
+    max_height: u.Quantity = MAX_HEIGHT,
+    error: u.Quantity | None = None,
+) -> LoopSet3D:
+    """
+    Match the loops of two views, and reconstruct each pair in three dimensions.
+
+    Parameters
+    ----------
+    loops_a, loops_b : `~sunpy_wtmm.LoopSet`
+        From simultaneous images by two observers.
+    min_score, max_height, error : optional
+        As for `match_loops`, whose errors and warning also apply.
+
+    Returns
+    -------
+    `~sunpy_wtmm.LoopSet3D`
+        In the order of the table of `match_loops`, in Stonyhurst coordinates at the time of ``loops_a``.
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, detect_loops, reconstruct_loops
+    >>> a, b = data.simulated_pair()
+    >>> loops = reconstruct_loops(detect_loops(a.map), detect_loops(b.map))
+    >>> loops.summary["apex_height"].unit
+    Unit("Mm")
+    """
+    match = _match(loops_a, loops_b, min_score, max_height, error)
+    if match.fits is None:
+        curves = Curves(np.zeros(1, np.int64), {name: np.empty(0) * u.Mm for name in ("x", "y", "z", "error")})
+    else:
+        curves = _finely_sampled(match.baseline, match.fits, match.pixel)
+    settings = {
+        "method": "reconstruct_loops",
+        "min_score": float(min_score),
+        "max_height": str(max_height),
+        "error": None if error is None else str(error),
+        "separation_degrees": float(np.degrees(match.baseline.separation)),
+        "mispointing_arcsec": match.mispointing,
+        "views": [{"settings": each.settings, "wcs": each._geometry.to_header()} for each in (loops_a, loops_b)],
+    }
+    return LoopSet3D(Curves(curves.starts, curves.per_point, match.table), match.baseline.frame, settings)
+
+
+class _Match(NamedTuple):
+    baseline: Baseline
+    pixel: float
+    mispointing: float = 0.0
+    fits: Fits | None = None
+    scores: np.ndarray = np.empty(0)
+
+    @property
+    def table(self) -> dict[str, np.ndarray]:
+        index_a, index_b = np.empty((2, 0), np.int64) if self.fits is None else self.fits.pairings.curves
+        return {"index_a": index_a, "index_b": index_b, "score": self.scores}
+
+
+def _match(
+    loops_a: LoopSet, loops_b: LoopSet, min_score: float, max_height: u.Quantity, error: u.Quantity | None
+) -> _Match:
+    sets = (loops_a, loops_b)
+    for loops, name in zip(sets, ("loops_a", "loops_b"), strict=True):
+        require_loops(loops, name)
+        require_sight_lines(loops._geometry.frame, name)
+    if not 0 < min_score <= 1:
+        raise ValueError(f"min_score must be above 0 and at most 1, not {min_score!r}.")
+    highest = positive_quantity(max_height, u.Mm, "max_height")
+    baseline = Baseline(loops_a._geometry.frame, loops_b._geometry.frame)
+    baseline.require_common_field(loops_a._geometry, loops_b._geometry, highest)
+    baseline.warn_unless_simultaneous(stacklevel=3)
+    pixel = float(max([loops._geometry.pixel_size.to_value(u.rad) for loops in sets] * baseline.distances))
+    if not (len(loops_a) and len(loops_b)):
+        return _Match(baseline, pixel)
+
+    a, b = (_view(baseline, side, loops, error, SAMPLE_SPACING * pixel) for side, loops in enumerate(sets))
+    turn = mispointing(baseline, (a, b), pixel, highest)
+    views = (a, b.turned(turn))
+    arcsec = float((turn * -baseline.observers[1, 1] / baseline.distances[1] * u.rad).to_value(u.arcsec))
+    pairings = align(baseline, *views, _lowest(baseline, views), highest)
+    if not len(pairings):
+        return _Match(baseline, pixel, arcsec)
+    fits = fit_curves(baseline, views, pairings)
+    scores = probabilities(fits.pairings, log_odds(shape_clues(baseline, views, fits) | light_clues(views, fits)))
+    chosen = one_to_one(fits.pairings, scores, min_score)
+    return _Match(baseline, pixel, arcsec, fits.take(chosen) if len(chosen) else None, scores[chosen])
+
+
+def _lowest(baseline: Baseline, views: tuple[View, View]) -> float:
+    """Give the height, below the surface, down to which errors and sampling can put a true footpoint."""
+    slack = sum(view.spacings.max() / 2 + 2 * np.median(view.values[:, ERROR]) for view in views)
+    return -min(float(slack / np.sin(baseline.separation)), baseline.radius / 2)
+
+
+def _bare_curve(rays: np.ndarray, error: float) -> Curves:
+    return Curves(np.array([0, len(rays)]), {"ray": rays, "values": np.tile([error, np.nan, np.nan], (len(rays), 1))})
+
+
+def _view(baseline: Baseline, side: int, loops: LoopSet, error: u.Quantity | None, spacing: float) -> View:
+    geometry, points, distance = loops._geometry, loops._curves.per_point, baseline.distances[side]
+    pixel = geometry.pixel_size.to_value(u.rad)
+    values = np.full((len(points["x"]), 3), np.nan)
+    if "width" in points:
+        errors = np.hypot(points["error"].to_value(u.rad), LEAST_ERROR * pixel)
+        values[:] = np.column_stack([errors, points["width"].to_value(u.rad) * distance, points["brightness"].value])
+    if error is not None or "width" not in points:
+        values[:, ERROR] = pixel * (ASSUMED_ERROR if error is None else max(geometry.in_pixels(error, "error"), 1e-3))
+    values[:, ERROR] *= distance
+    curves = Curves(loops._curves.starts, {"ray": baseline.rays(loops._coords, side), "values": values})
+    return View.sampled(curves, distance, spacing)
+
+
+def _finely_sampled(baseline: Baseline, fits: Fits, spacing: float) -> Curves:
+    """Interpolate between the nodes, in the direction of the curve in A."""
+    nodes, parts = np.arange(NODES), []
+    for points, errors, length, along_a in zip(
+        fits.points, fits.errors(), lengths(fits.points), fits.pairings.positions[0], strict=True
+    ):
+        where = np.linspace(0, NODES - 1, max(round(length / spacing), NODES))[:: 1 if along_a[-1] > along_a[0] else -1]
+        xyz = baseline.to_stonyhurst(CubicSpline(nodes, points)(where))
+        parts.append(np.column_stack([xyz, np.interp(where, nodes, errors)]))
+    columns = dict(zip(("x", "y", "z", "error"), np.concatenate(parts).T * u.Mm, strict=True))
+    return Curves(starts_from_sizes([len(part) for part in parts]), columns)

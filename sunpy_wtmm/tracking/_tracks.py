@@ -1,0 +1,262 @@
+"""One loop through time, and all those of a sequence."""
+
+from collections.abc import Mapping, Sequence
+from copy import deepcopy
+from dataclasses import replace
+from functools import cached_property
+from numbers import Integral
+from typing import Any, Self, overload
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from astropy.table import QTable
+from astropy.time import Time
+
+from .._curves import Curves, directions
+from .._curveset import checked_index, describe, selected_indices
+from .._geometry import Geometry
+from .._io import PathLike, read_curves, write_curves
+from ..loopset import LoopSet
+from ._frames import as_sight_lines, carried, mm_per_arcsec, sky_angles, stacked_frame
+
+# In pixels: a point further than this from a loop in every frame was meant for another loop.
+NEAR = 25
+
+
+class Track:
+    """
+    One loop through time. Get it from a `TrackSet`.
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, track_loops
+    >>> track = track_loops(frame.map for frame in data.simulated_sequence(frames=3))[0]
+    >>> len(track.frames) == len(track.times) == len(track.loops)
+    True
+    """
+
+    def __init__(self, curves: Curves, geometries: Sequence[Geometry], settings: Mapping[str, Any]) -> None:
+        self._curves = curves
+        self._geometries = [geometries[frame] for frame in curves.per_curve["frame"]]
+        self._settings = settings
+
+    @property
+    def frames(self) -> np.ndarray:
+        """The places, among the Maps given, of those in which the loop was detected, in order of time."""
+        return self._curves.per_curve["frame"].copy()
+
+    @property
+    def times(self) -> Time:
+        """The times of those frames."""
+        return Time([geometry.date for geometry in self._geometries])
+
+    @cached_property
+    def loops(self) -> tuple[SkyCoord, ...]:
+        """The loop in each of those frames, in that frame's coordinates."""
+        return tuple(geometry.to_world(*self._curves.xy(index).T) for index, geometry in enumerate(self._geometries))
+
+    def displacement(self, at: SkyCoord) -> u.Quantity:
+        """
+        Measure the loop's motion across itself near one point.
+
+        Parameters
+        ----------
+        at : `~astropy.coordinates.SkyCoord`
+            A point on or beside the loop, in the coordinates of any frame. On the disk it turns with the Sun, unless
+            the tracks were made with ``solar_rotation=False``.
+
+        Returns
+        -------
+        `~astropy.units.Quantity`
+            For each of `frames`, the distance from the loop's median position in the plane of the sky, positive
+            towards the outside of the arch. NaN where the traced loop stops short of the point.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data, track_loops
+        >>> track = track_loops(frame.map for frame in data.simulated_sequence(frames=3))[0]
+        >>> loop = track.loops[0]
+        >>> track.displacement(loop[len(loop) // 2]).unit
+        Unit("Mm")
+        """
+        if not isinstance(at, SkyCoord) or at.size != 1:
+            raise TypeError("at must be a SkyCoord of a single point, such as track.loops[0][40].")
+        frames = [geometry.frame for geometry in self._geometries]
+        point, source = as_sight_lines(at.reshape(()), frames[0])
+        points = np.tile(point, (len(frames), 1))
+        if self._settings["solar_rotation"]:
+            points = carried(points, source, stacked_frame(frames))
+        curves = [sky_angles(loop) - origin for loop, origin in zip(self.loops, points, strict=True)]
+        reach = NEAR * self._geometries[0].pixel_size.to_value(u.arcsec)
+        along, across = _slit(curves, reach)
+        shifts = np.array([_crossing(curve @ along, curve @ across, 2 * reach) for curve in curves])
+        if np.isnan(shifts).all():
+            raise ValueError("The point lies beyond the end of this loop. Choose one beside it, nearer its top.")
+        return (shifts - np.nanmedian(shifts)) * mm_per_arcsec(points[0], frames[0]) * u.Mm
+
+    def __repr__(self) -> str:
+        first, last = self._geometries[0].date.isot, self._geometries[-1].date.isot
+        return f"<Track: {len(self._geometries)} frames from {first} to {last}>"
+
+
+def _slit(curves: list[np.ndarray], reach: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give the mean directions along and across curves where they pass the origin."""
+    tangents, inward = [], np.zeros(2)
+    for curve in curves:
+        nearest = np.argmin(np.linalg.norm(curve, axis=1))
+        if np.linalg.norm(curve[nearest]) < reach:
+            tangents.append(directions(curve)[nearest])
+            inward += curve.mean(axis=0) - curve[nearest]
+    if not tangents:
+        raise ValueError(f"The point is never within {NEAR} pixels of this loop. Choose one on it, or another track.")
+    across, along = np.linalg.eigh(np.transpose(tangents) @ tangents)[1].T
+    return along, -across if across @ inward > 0 else across
+
+
+def _crossing(along: np.ndarray, across: np.ndarray, reach: float) -> float:
+    """Find the value of ``across``, nearest to 0, at which ``along`` changes sign."""
+    k = np.flatnonzero((along[:-1] * along[1:] <= 0) & (along[:-1] != along[1:]))
+    crossings = across[k] + (across[k + 1] - across[k]) * along[k] / (along[k] - along[k + 1])
+    return min(crossings[np.abs(crossings) < reach], key=abs, default=np.nan)
+
+
+class TrackSet(Sequence[Track]):
+    """
+    The tracks of a sequence of images: an immutable sequence of `Track`.
+
+    An integer gives a `Track`; a slice, a boolean mask or a list of indices gives another `TrackSet`. Get one from
+    `track_loops` or `read`.
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, track_loops
+    >>> tracks = track_loops(frame.map for frame in data.simulated_sequence(frames=3))
+    >>> tracks[tracks.summary["frames"] == 3].summary.colnames
+    ['frames', 'first_frame', 'last_frame', 'duration', 'length', 'width']
+    """
+
+    def __init__(self, curves: Curves, geometries: Sequence[Geometry], settings: Mapping[str, Any]) -> None:
+        self._curves, self._geometries, self._settings = curves, list(geometries), dict(settings)
+        track = curves.per_curve["track"]
+        self._starts = np.searchsorted(track, np.arange(track.max(initial=-1) + 2))
+
+    def __len__(self) -> int:
+        return len(self._starts) - 1
+
+    def _detections(self, index: int) -> np.ndarray:
+        return np.arange(self._starts[index], self._starts[index + 1])
+
+    @overload
+    def __getitem__(self, index: int) -> Track: ...
+    @overload
+    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, Integral):
+            curves = self._curves.take(self._detections(checked_index(index, len(self), "track")))
+            return Track(curves, self._geometries, self._settings)
+        chosen = selected_indices(index, len(self))
+        curves = self._curves.take(np.concatenate([np.empty(0, int), *map(self._detections, chosen)]))
+        track = np.repeat(np.arange(len(chosen)), np.diff(self._starts)[chosen])
+        return type(self)(replace(curves, per_curve={**curves.per_curve, "track": track}), self._geometries, self._settings)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """The options that made the set, as plain values."""
+        return deepcopy(self._settings)
+
+    @property
+    def summary(self) -> QTable:
+        """A row per track: its number of ``frames``, first and last, ``duration``, and median ``length`` and ``width``."""
+        frame, first, last = self._curves.per_curve["frame"], self._starts[:-1], self._starts[1:] - 1
+        seconds = (Time([geometry.date for geometry in self._geometries]) - self._geometries[0].date).sec
+        pixels = np.array([geometry.pixel_size.to_value(u.arcsec) for geometry in self._geometries])
+        sizes = {
+            "length": self._curves.pixel_lengths(self._geometries[0].stretch) * pixels[frame],
+            "width": self._curves.per_curve["width"].to_value(u.arcsec),
+        }
+        table = QTable({"frames": np.diff(self._starts), "first_frame": frame[first], "last_frame": frame[last]})
+        table["duration"] = (seconds[frame[last]] - seconds[frame[first]]) * u.s
+        for name, column in sizes.items():
+            table[name] = [np.median(column[self._detections(index)]) for index in range(len(self))] * u.arcsec
+        return table
+
+    def loops_in(self, frame: int) -> LoopSet:
+        """
+        Give the tracked loops of one image, with their widths and brightness.
+
+        Parameters
+        ----------
+        frame : int
+            The image's place among the Maps given.
+
+        Returns
+        -------
+        `LoopSet`
+            Its ``summary`` has the further column ``track``, each loop's index in this set.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data, track_loops
+        >>> tracks = track_loops(frame.map for frame in data.simulated_sequence(frames=3))
+        >>> int(tracks.loops_in(1).summary["track"][0])
+        0
+        """
+        frame = checked_index(frame, len(self._geometries), "frame")
+        curves = self._curves.take(np.flatnonzero(self._curves.per_curve["frame"] == frame))
+        per_curve = {name: column for name, column in curves.per_curve.items() if name != "frame"}
+        return LoopSet(replace(curves, per_curve=per_curve), self._geometries[frame], self._settings["detection"])
+
+    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
+        """
+        Save the tracks, with every frame's WCS and the settings. The file appears whole or not at all.
+
+        Parameters
+        ----------
+        path : str or `~pathlib.Path`
+            Its suffix chooses the format: ``.fits``, ``.ecsv`` or ``.asdf``.
+        overwrite : bool, optional
+            Whether to replace an existing file.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data, track_loops
+        >>> track_loops(frame.map for frame in data.simulated_sequence(frames=2)).write("tracks.fits")
+        """
+        curves = self._curves
+        frames, angles = curves.per_curve["frame"][curves.owners], np.empty((curves.starts[-1], 2))
+        for frame in np.unique(frames):
+            rows = frames == frame
+            angles[rows] = sky_angles(self._geometries[frame].to_world(*(curves.per_point[name][rows] for name in "xy")))
+        derived = {"Tx": angles[:, 0] * u.arcsec, "Ty": angles[:, 1] * u.arcsec}
+        metadata = {"settings": self.settings, "frames": [geometry.to_header() for geometry in self._geometries]}
+        write_curves(path, "TrackSet", curves, derived, metadata, overwrite)
+
+    @classmethod
+    def read(cls, path: PathLike) -> Self:
+        """
+        Open a file that `write` saved.
+
+        Parameters
+        ----------
+        path : str or `~pathlib.Path`
+            A FITS, ECSV or ASDF file.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import TrackSet, data, track_loops
+        >>> track_loops(frame.map for frame in data.simulated_sequence(frames=2)).write("tracks.ecsv")
+        >>> TrackSet.read("tracks.ecsv")[0].frames
+        array([0, 1])
+        """
+        curves, metadata = read_curves(path, "TrackSet")
+        return cls(curves, [Geometry.from_header(header) for header in metadata["frames"]], metadata["settings"])
+
+    def _headline(self) -> str:
+        return f"TrackSet: {len(self)} through {len(self._geometries)} frames"
+
+    def __repr__(self) -> str:
+        return describe(self._headline(), self.summary)
+
+    def _repr_html_(self) -> str:
+        return describe(self._headline(), self.summary, as_html=True)

@@ -1,0 +1,103 @@
+"""Loops and tracks over their image."""
+
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+from astropy.visualization import AsinhStretch, ImageNormalize, LinearStretch
+from astropy.visualization.wcsaxes import WCSAxes
+from sunpy.map import GenericMap
+
+from .._drawing import distinct_colours, solar_axes
+from .._geometry import Geometry
+from .._image import measured_values
+from ..loopset import LoopSet
+from ..stereo import LoopSet3D
+from ..tracking import TrackSet
+
+PERCENTILES = (0.5, 99.9)
+
+
+def show_image(smap: GenericMap, axes: Any) -> WCSAxes:
+    """Draw a Map in grey, stretched to show faint loops, so that coloured curves stand out on it."""
+    geometry = Geometry.of_map(smap)
+    axes = plt.figure(layout="constrained").add_subplot(projection=geometry.wcs) if axes is None else solar_axes(axes, None)
+    values, missing = measured_values(smap)
+    low, high = np.percentile(values[~missing], PERCENTILES) if not missing.all() else (0, 1)
+    # Eight-bit images have been stretched already.
+    stretch = LinearStretch() if values.dtype == np.uint8 else AsinhStretch(0.08)
+    norm = ImageNormalize(vmin=low, vmax=high if high > low else low + 1, stretch=stretch)
+    aspect = geometry.stretch[1] / geometry.stretch[0]
+    axes.imshow(np.ma.array(values, mask=missing), origin="lower", cmap="gray", norm=norm, aspect=aspect)
+    axes.set_facecolor("black")
+    axes.set_title(f"{smap.nickname} {smap.date.iso[:19]}".strip(), parse_math=False)
+    if smap.coordinate_frame.name == "helioprojective":
+        axes.set(xlabel="Solar X", ylabel="Solar Y")
+    return axes
+
+
+def plot_loops(smap: GenericMap, loops: LoopSet | LoopSet3D, *, axes: Any = None, **style: Any) -> WCSAxes:
+    """
+    Draw an image in grey with loops over it.
+
+    Parameters
+    ----------
+    smap : `~sunpy.map.GenericMap`
+        The image. For loops in three dimensions, that of any observer.
+    loops : `~sunpy_wtmm.LoopSet` or `~sunpy_wtmm.LoopSet3D`
+        The loops.
+    axes : `~astropy.visualization.wcsaxes.WCSAxes`, optional
+        With the image's projection. The default is a new figure.
+    **style
+        As for `sunpy_wtmm.LoopSet.plot`.
+
+    Returns
+    -------
+    `~astropy.visualization.wcsaxes.WCSAxes`
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, visualization
+    >>> region = data.simulated_region()
+    >>> axes = visualization.plot_loops(region.map, region.loops)
+    """
+    if not isinstance(loops, LoopSet | LoopSet3D):
+        raise TypeError(f"loops must be a LoopSet or a LoopSet3D, not {type(loops).__name__}.")
+    axes = show_image(smap, axes)
+    loops.plot(axes, **style)
+    return axes
+
+
+def plot_tracks(smap: GenericMap, tracks: TrackSet, *, axes: Any = None, **style: Any) -> WCSAxes:
+    """
+    Draw every detection of every track over one image, in one colour per track.
+
+    Parameters
+    ----------
+    smap : `~sunpy.map.GenericMap`
+        Any image of the sequence.
+    tracks : `~sunpy_wtmm.TrackSet`
+        The tracks.
+    axes : `~astropy.visualization.wcsaxes.WCSAxes`, optional
+        With the image's projection. The default is a new figure.
+    **style
+        As for `sunpy_wtmm.LoopSet.plot`.
+
+    Returns
+    -------
+    `~astropy.visualization.wcsaxes.WCSAxes`
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, track_loops, visualization
+    >>> maps = [frame.map for frame in data.simulated_sequence(frames=2)]
+    >>> axes = visualization.plot_tracks(maps[0], track_loops(maps))
+    """
+    if not isinstance(tracks, TrackSet):
+        raise TypeError(f"tracks must be a TrackSet, not {type(tracks).__name__}. For one track, pass tracks[[i]].")
+    axes = show_image(smap, axes)
+    colours = distinct_colours(len(tracks))
+    for frame in np.unique(tracks._curves.per_curve["frame"]):
+        loops = tracks.loops_in(frame)
+        loops.plot(axes, **{"color": colours[loops.summary["track"]], "linewidth": 0.5, "alpha": 0.5, **style})
+    return axes

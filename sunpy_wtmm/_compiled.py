@@ -16,9 +16,14 @@ def compiled(function: Function) -> Function:
     return _jit(function, **_OPTIONS)
 
 
+def internal(function: Function) -> Function:
+    """Compile a function that only compiled code calls. It needs no wrapper for Python, which is slow to compile."""
+    return _jit(function, no_cpython_wrapper=True, **_OPTIONS)
+
+
 def inlined(function: Function) -> Function:
-    """Compile a small helper of inner loops, where a call would cost more than its work."""
-    return _jit(function, forceinline=True, **_OPTIONS)
+    """Compile a small internal helper of inner loops, where a call would cost more than its work."""
+    return _jit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
 
 
 def _jit(function: Function, **options: Any) -> Function:

@@ -99,7 +99,9 @@ class CurveSet(Sequence[SkyCoord]):
     def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, Integral):
-            return self._coords[self._curves.rows(checked_index(index, len(self)))].copy()
+            rows = self._curves.rows(checked_index(index, len(self)))
+            # An index array gives a copy, through which the set cannot be changed.
+            return self._coords[np.arange(rows.start, rows.stop)]
         return self._with_curves(self._curves.take(selected_indices(index, len(self))))
 
     def __iter__(self) -> Iterator[SkyCoord]:

@@ -4,6 +4,7 @@ import os
 import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from functools import lru_cache
 from typing import TypeVar
 
 from ._options import whole_number
@@ -29,8 +30,13 @@ def map_on_threads(function: Callable[[Item], Result], items: Iterable[Item], th
     items = list(items)
     if threads == 1 or len(items) < 2:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(min(threads, len(items))) as pool:
-        return list(pool.map(function, items))
+    return list(_pool(threads, os.getpid()).map(function, items))
+
+
+@lru_cache(maxsize=4)
+def _pool(threads: int, process: int) -> ThreadPoolExecutor:
+    """Keep threads between calls, as new ones take milliseconds to spread over the cores. A forked child gets its own."""
+    return ThreadPoolExecutor(threads, thread_name_prefix="sunpy_wtmm")
 
 
 def _inside_dask_worker() -> bool:

@@ -13,6 +13,7 @@ from ._threads import thread_count
 from ._tracing import tubes
 from ._tracing.axes import Axis, Barrier, find_axes
 from ._tracing.splines import resample
+from ._wavelets.noise import quantum
 from .loopset import LoopSet
 
 __all__ = ["detect_loops"]
@@ -23,6 +24,9 @@ SENSITIVITY_RANGE = (0.1, 10)
 LIMB_RANGE = (0.996, 1.02)
 # In pixels: JPEG spreads a bad row over its block, and a slope ends in a false crest at the image's border.
 DEFECT_REACH, BORDER_REACH = 4.0, 3.0
+# A curve along a row or column, within this slope, is a defect if its σ is below that of any telescope, or if it lies at
+# the detector's rim. Both are in pixels.
+STREAK_SLOPE, STREAK_SIGMA, STREAK_MARGIN = 0.025, 0.7, 16
 
 
 def detect_loops(
@@ -88,16 +92,26 @@ def detect_loops(
     array, bad_rows, bad_columns = repair_defects(image.array)
     barriers = _straight_barriers(array.shape, bad_rows, bad_columns) + _limb_barriers(image)
     axes = find_axes(
-        array, image.gaps, barriers, widest_sigma=widest / FWHM_PER_SIGMA, sensitivity=sensitivity, threads=threads
+        array, image.gaps, barriers, quantum=quantum(image.array), widest_sigma=widest / FWHM_PER_SIGMA, sensitivity=sensitivity, threads=threads
     )
     axes = [
         axis
         for axis in sorted(axes, key=lambda axis: -axis.significance)
-        if narrowest <= np.median(axis.tube[tubes.SIGMA]) * FWHM_PER_SIGMA <= widest
+        if narrowest <= tubes.median(axis.tube[tubes.SIGMA]) * FWHM_PER_SIGMA <= widest
         and np.hypot(*np.diff(axis.tube[:2])).sum() >= shortest
+        and not _is_streak(axis.tube, array.shape)
     ]
     settings = {"method": "detect_loops", "sensitivity": float(sensitivity), "dark": bool(dark)}
     return LoopSet(_in_map_units(axes, image), image.geometry, settings | {name: str(size) for name, size in sizes.items()})
+
+
+def _is_streak(tube: np.ndarray, shape: tuple[int, ...]) -> bool:
+    extents = np.ptp(tube[:2], axis=1)
+    across = int(np.argmin(extents))
+    if extents[across] > STREAK_SLOPE * extents.max():
+        return False
+    place = tube[across].mean()
+    return bool(tubes.median(tube[tubes.SIGMA]) < STREAK_SIGMA or min(place, shape[1 - across] - place) < STREAK_MARGIN)
 
 
 def _straight_barriers(shape: tuple[int, ...], bad_rows: list[int], bad_columns: list[int]) -> list[Barrier]:
@@ -138,8 +152,8 @@ def _in_map_units(axes: list[Axis], image: CleanImage) -> Curves:
         "error": points[tubes.ERROR] * pixel,
     }
     per_curve = {
-        "width": np.array([np.median(tube[tubes.SIGMA]) for tube in fine]) * FWHM_PER_SIGMA * pixel,
-        "brightness": np.array([np.median(tube[tubes.FLUX] / tube[tubes.SIGMA]) for tube in fine]) * value,
+        "width": np.array([tubes.median(tube[tubes.SIGMA]) for tube in fine]) * FWHM_PER_SIGMA * pixel,
+        "brightness": np.array([tubes.median(tube[tubes.FLUX] / tube[tubes.SIGMA]) for tube in fine]) * value,
         "significance": np.array([axis.significance for axis in axes], float),
     }
     return Curves(starts_from_sizes([tube.shape[1] for tube in fine]), per_point, per_curve)

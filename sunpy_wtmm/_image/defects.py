@@ -1,11 +1,15 @@
-"""Repairing what the detector added: particle hits, and bad rows and columns."""
+"""Repairing what the detector added: particle hits, ripple, and bad rows and columns."""
+
+from functools import reduce
 
 import numpy as np
 
-from .._compiled import compiled
+from .ripple import remove_ripple
 
 # A hit lies further from the middle of its ring's range than this many times that range.
 SPIKE_CONTRAST = 1.5
+# Strips of this size stay in the processor's cache.
+STRIP_PIXELS = 60_000
 # A row is judged in stretches of this many pixels, half overlapping.
 STRETCH = 48
 # The share of a stretch in which a bad row lies beyond both neighbours. Chance gives a third.
@@ -18,6 +22,7 @@ def repair_defects(image: np.ndarray) -> tuple[np.ndarray, list[int], list[int]]
     """Give a copy of the image without features sharper than a telescope can make, and its bad rows and columns."""
     repaired = image.copy()
     _remove_spikes(image, repaired)
+    remove_ripple(repaired)
     return repaired, _repair_rows(repaired), _repair_rows(repaired.T)
 
 
@@ -26,23 +31,22 @@ def _repair_rows(image: np.ndarray) -> list[int]:
     return sorted({int(y) for y, x in suspects if _repair_stretch(image[y - 2 : y + 3, x : x + STRETCH])})
 
 
-@compiled
 def _remove_spikes(image: np.ndarray, out: np.ndarray) -> None:
     """Level pixels far outside the range of the ring two pixels away, which any line through them would cross."""
-    height, width = image.shape
-    low, high = np.empty(width - 4, np.float32), np.empty(width - 4, np.float32)
-    for y in range(2, height - 2):
-        for x in range(width - 4):
-            low[x] = high[x] = image[y, x]
-        for dy in range(5):
-            for dx in range(0, 5, 1 if dy in (0, 4) else 4):
-                ring = image[y - 2 + dy, dx:]
-                for x in range(width - 4):
-                    low[x], high[x] = min(low[x], ring[x]), max(high[x], ring[x])
-        for x in range(width - 4):
-            middle, spread = (low[x] + high[x]) / 2, high[x] - low[x]
-            if abs(image[y, x + 2] - middle) > SPIKE_CONTRAST * spread:
-                out[y, x + 2] = middle
+    height = max(STRIP_PIXELS // image.shape[1], 8)
+    for top in range(0, len(image) - 4, height):
+        strip = image[top : top + height + 4]
+        low, high = _over_ring(strip, np.minimum), _over_ring(strip, np.maximum)
+        middle = (low + high) / 2
+        is_spike = np.abs(strip[2:-2, 2:-2] - middle) > SPIKE_CONTRAST * (high - low)
+        np.copyto(out[top + 2 : top + len(strip) - 2, 2:-2], middle, where=is_spike)
+
+
+def _over_ring(image: np.ndarray, combine: np.ufunc) -> np.ndarray:
+    """Combine the 16 pixels on the rim of each 5 x 5 square."""
+    ends, sides = combine(image[:-4], image[4:]), combine(image[:, :-4], image[:, 4:])
+    width = sides.shape[1]
+    return reduce(combine, [*(ends[:, k : k + width] for k in range(5)), sides[1:-3], sides[2:-2], sides[3:-1]])
 
 
 def _suspect_stretches(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

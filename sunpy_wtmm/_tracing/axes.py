@@ -11,26 +11,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from .._wavelets.directional import BLOCK, Maxima, transform
+from .._wavelets.directional import Band, Maxima, transform
 from . import following
 from .joining import join, split_at_footpoints
 from .occupancy import BARRIER, FREE, GAP, LOOP, occupy
+from .seeds import Seeds
 from .splines import resample
 from .tubes import CONTRAST, ROWS, SIGMA, X, Y, add_tube, refine
 
-# The contrast that a maximum needs to be a seed. Lower finds hardly more, and takes longer.
-SEED_CONTRAST = 4.7
-# After the subtraction of other loops, a seed must keep these shares of SEED_CONTRAST and of its own contrast.
-SEED_KEEPS, SEED_KEEPS_OF_ITS_OWN = 0.8, 0.3
-# Seeds of each wider band rank this much lower, so that close thin loops are not taken for one wide one.
-WIDER_RANK = 0.78
 # The score of a loop whose significance is 1, in the finest band, and its growth per band: the Sun's texture is more
 # filamentary at larger sizes.
-SIGNIFICANT_SCORE, WIDER_SCORE = 25.0, 1.2
+SIGNIFICANT_SCORE, WIDER_SCORE = 22.5, 1.15
 # Tolls and seeds follow this power of the sensitivity; the score needed follows it in full.
 SENSITIVITY_POWER = 0.25
 # In a band's σ: the σ of a tube at first, and at least and at most. No telescope shows one below NARROWEST pixels.
 FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA, NARROWEST = 1.1, 0.4, 2.0, 0.6
+# The widest band needed has a σ this many times smaller than the widest loop wanted.
+WIDEST_BAND = 1.4
 # The strip that a loop occupies: its half width in σ, and at least in pixels.
 CORE, LEAST_CORE = 0.5, 0.8
 FEWEST_POINTS = 5
@@ -59,14 +56,13 @@ def find_axes(
     gaps: np.ndarray | None,
     barriers: Iterable[Barrier],
     *,
+    quantum: float,
     widest_sigma: float,
     sensitivity: float,
     threads: int,
 ) -> list[Axis]:
     """Trace the bright curves of an image."""
-    tracer = _Tracer(image, gaps, widest_sigma, sensitivity, threads)
-    for barrier in barriers:
-        occupy(tracer.occupancy, barrier.x, barrier.y, np.full(len(barrier.x), barrier.half_width), BARRIER)
+    tracer = _Tracer(transform(image, gaps, quantum, widest_sigma / WIDEST_BAND, threads), gaps, barriers, sensitivity, threads)
     axes = tracer.discover()
     for axis in axes:
         tracer.retrace(axis)
@@ -79,40 +75,31 @@ def find_axes(
 class _Tracer:
     """The bands less all loops found so far, and where those lie."""
 
-    def __init__(
-        self, image: np.ndarray, gaps: np.ndarray | None, widest_sigma: float, sensitivity: float, threads: int
-    ) -> None:
-        # A band sees tubes up to MOST_SIGMA times its own σ, but best those near it.
-        self.bands, maxima = zip(*transform(image, gaps, widest_sigma / 1.4, threads), strict=True)
-        self.occupancy = np.zeros(image.shape, np.uint8)
+    def __init__(self, transformed: list[tuple[Band, Maxima]], gaps: np.ndarray | None, barriers: Iterable[Barrier], sensitivity: float, threads: int) -> None:
+        self.bands, maxima = zip(*transformed, strict=True)
+        self.occupancy = np.zeros(self.bands[0].image.shape, np.uint8)
         if gaps is not None:
             self.occupancy[gaps] = GAP
+        for barrier in barriers:
+            occupy(self.occupancy, barrier.x, barrier.y, np.full(len(barrier.x), barrier.half_width), BARRIER)
         ease = sensitivity**-SENSITIVITY_POWER
-        self.sensitivity, self.seed_contrast = sensitivity, SEED_CONTRAST * ease
+        self.sensitivity = sensitivity
         self.strict = following.STRICT._replace(toll=following.STRICT.toll * ease)
         self.lenient = following.LENIENT._replace(toll=following.LENIENT.toll * ease)
-        self.seeds = _ranked_seeds(maxima, self.seed_contrast)
-        self.barren = [np.zeros(band.clutter.shape, bool) for band in self.bands]
+        self.seeds = Seeds(self.bands, maxima, self.occupancy, ease, threads)
 
     def discover(self) -> list[Axis]:
         """Follow every seed that no loop explains yet, and subtract those that turn out to be loops."""
         axes = []
-        for seed, (x, y, _, contrast, number) in zip(self.seeds, self.seeds.tolist(), strict=True):
-            index = int(number)
-            band, barren, block = self.bands[index], self.barren[index], (int(y) // BLOCK, int(x) // BLOCK)
-            if barren[block]:
-                continue
-            response = following.settle(band, self.occupancy, seed)
-            if response < max(SEED_KEEPS * self.seed_contrast, SEED_KEEPS_OF_ITS_OWN * contrast) * band.clutter[block]:
-                continue
+        for index, seed, response in self.seeds.promising():
+            band = self.bands[index]
             points, score = following.trace(band, self.occupancy, seed, response, self.strict)
             significance = score / (SIGNIFICANT_SCORE * WIDER_SCORE**index)
             if significance * self.sensitivity >= 1 and points.shape[1] >= FEWEST_POINTS:
                 axes.append(Axis(*self._fit_anew(points, index), significance))
                 self._subtract(axes[-1].tube)
             else:
-                blocks = (points[::-1] // (BLOCK * band.step)).astype(int)
-                barren.flat[np.ravel_multi_index(tuple(blocks), barren.shape, mode="clip")] = True
+                self.seeds.give_up(index, points / band.step)
         return axes
 
     def retrace(self, axis: Axis) -> None:
@@ -130,6 +117,8 @@ class _Tracer:
 
     def merge(self, pieces: list[Axis], tube: np.ndarray) -> Axis:
         """Fit the joined tube of one or more pieces, with all other loops subtracted."""
+        if len(pieces) == 1:
+            return pieces[0]
         for piece in pieces:
             self._restore(piece.tube)
         index = max(pieces, key=lambda piece: piece.significance).band
@@ -179,13 +168,3 @@ class _Tracer:
         for band in self.bands:
             add_tube(band, tube, sign)
         occupy(self.occupancy, tube[X], tube[Y], np.maximum(CORE * tube[SIGMA], LEAST_CORE), kind)
-
-
-def _ranked_seeds(maxima: Iterable[Maxima], least: float) -> np.ndarray:
-    """List x, y, angle, contrast and band of the maxima worth following, the clearest first."""
-    rows = []
-    for index, each in enumerate(maxima):
-        chosen = np.flatnonzero(each.contrast > least)
-        rows.append(np.column_stack([*(column[chosen] for column in each), np.full(len(chosen), float(index))]))
-    seeds = np.concatenate(rows)
-    return seeds[np.argsort(-seeds[:, 3] * WIDER_RANK ** seeds[:, 4], kind="stable")]

@@ -6,20 +6,23 @@ edge detection may. A maximum is named by the pixel side that it lies on: ``2 * 
 column, and ``2 * pixel + 1`` for that towards the next row.
 """
 
+from itertools import pairwise
+
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, inlined
 from .._curves import Curves
+from .._threads import map_on_threads
 from .maxima import MaximaFields
 
 NO_MAXIMUM, UNVISITED, VISITED = 0, 1, 2
 
 
-def chain_maxima(fields: MaximaFields, allowed: np.ndarray) -> Curves:
+def chain_maxima(fields: MaximaFields, allowed: np.ndarray, threads: int) -> Curves:
     """
     Chain the maxima between ``allowed`` pixels, none of which may lie on the border.
 
-    Points have ``x``, ``y`` and the gradient ``fx``, ``fy``. A closed chain ends with its first point again.
+    Points have ``x``, ``y`` and the gradient ``fx``, ``fy``. Lone maxima are dropped, and a closed chain ends with its first point again.
     """
     width = allowed.shape[1]
     fx, fy, n, n_prime = (field.ravel() for field in fields)
@@ -30,8 +33,9 @@ def chain_maxima(fields: MaximaFields, allowed: np.ndarray) -> Curves:
     count = _link(n, width, maxima, state, sides, starts)
     starts = starts[: count + 1]
     values = np.empty((4, starts[-1]))
-    _locate(sides[: starts[-1]], n, fx, fy, width, values)
-    closed = (sides[starts[:-1]] == sides[starts[1:] - 1]) & (np.diff(starts) > 1)
+    shares = pairwise(np.linspace(0, starts[-1], threads + 1).astype(int))
+    map_on_threads(lambda share: _locate(sides, n, fx, fy, width, share, values), shares, threads)
+    closed = sides[starts[:-1]] == sides[starts[1:] - 1]
     return Curves(starts, dict(zip(("x", "y", "fx", "fy"), values, strict=True)), {"closed": closed})
 
 
@@ -46,7 +50,7 @@ def _mark_maxima(n: np.ndarray, n_prime: np.ndarray, allowed: np.ndarray, width:
             state[2 * i + direction] = crosses & peaks & allowed[i] & other_allowed[i]
 
 
-@compiled
+@inlined
 def _neighbour(n: np.ndarray, width: int, side: int, forwards: bool) -> int:
     """Find the side through which the contour leaves the next cell. Going forwards keeps N > 0 on one hand."""
     pixel, vertical = side >> 1, side & 1
@@ -73,26 +77,28 @@ def _link(
     # Open chains are walked from their first points; whatever is left after that is closed.
     for rings in range(2):
         for first in maxima:
-            if state[first] == VISITED or (not rings and state[_neighbour(n, width, first, False)] != NO_MAXIMUM):
+            if state[first] == VISITED or (not rings and state[_neighbour(n, width, first, np.bool_(False))] != NO_MAXIMUM):
                 continue
             side = first
             while state[side] == UNVISITED:
                 state[side] = VISITED
                 sides[used] = side
                 used += 1
-                side = _neighbour(n, width, side, True)
+                side = _neighbour(n, width, side, np.bool_(True))
             if rings:
                 sides[used] = first
                 used += 1
-            count += 1
-            starts[count] = used
+            if used - starts[count] > 1:
+                count += 1
+                starts[count] = used
+            used = starts[count]
     return count
 
 
 @compiled
-def _locate(sides: np.ndarray, n: np.ndarray, fx: np.ndarray, fy: np.ndarray, width: int, out: np.ndarray) -> None:
+def _locate(sides: np.ndarray, n: np.ndarray, fx: np.ndarray, fy: np.ndarray, width: int, share: tuple[int, int], out: np.ndarray) -> None:
     """Find where N vanishes on each side, and the gradient there from a cubic through four pixels."""
-    for k in range(len(sides)):
+    for k in range(share[0], share[1]):
         pixel, vertical = sides[k] >> 1, sides[k] & 1
         stride = width if vertical else 1
         t = float(n[pixel]) / (float(n[pixel]) - n[pixel + stride])

@@ -42,11 +42,11 @@ class EdgeFinder:
         allowed = self._inside_margins(level, sigma, central_fraction)
         if self._gaps is not None:
             allowed &= smooth(self._gaps[level], remaining) < FILLED_WEIGHT
-        chains = chain_maxima(maxima_fields(self._images[level], remaining, threads), allowed)
+        chains = chain_maxima(maxima_fields(self._images[level], remaining, threads), allowed, threads)
         x, y, fx, fy = chains.per_point.values()
         modulus = np.sqrt(fx * fx + fy * fy) * (modulus_per_gradient(sigma) / step)
         points = {"x": x * step, "y": y * step, "modulus": modulus, "argument": np.arctan2(fy, fx)}
-        return Curves(chains.starts, points, chains.per_curve).take(np.flatnonzero(chains.sizes > 1))
+        return Curves(chains.starts, points, chains.per_curve)
 
     def _inside_margins(self, level: int, sigma: float, central_fraction: float) -> np.ndarray:
         inside = []

@@ -13,8 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._compiled import compiled, inlined
-from .._wavelets.directional import ALONG, FLANK, Band
-from .occupancy import BARRIER, FREE, GAP, LOOP, occupant
+from .._wavelets.directional import FLANK, Band
+from .occupancy import BARRIER, GAP, LOOP, occupant
 from .sampling import block_at, ridge
 
 
@@ -33,19 +33,21 @@ class Rules(NamedTuple):
     """The usual size of such a turn."""
     on_loop: float
     """The most that a step along an already traced loop can earn."""
+    beam: int
+    """How many paths advance together."""
 
 
 # Both sets were optimised for f1 on simulated regions, under a penalty for curves in real quiet Sun. The strict rules
 # decide whether there is a loop; the lenient ones, how far a known loop goes.
-STRICT = Rules(toll=1.27, fade=0.24, saturation=4.0, stiffness=2.8, jitter=0.046, on_loop=-0.2)
-LENIENT = Rules(toll=0.92, fade=0.27, saturation=5.0, stiffness=1.7, jitter=0.033, on_loop=0.0)
+STRICT = Rules(toll=1.4, fade=0.24, saturation=4.0, stiffness=2.8, jitter=0.046, on_loop=-0.2, beam=14)
+LENIENT = Rules(toll=0.95, fade=0.27, saturation=5.0, stiffness=1.7, jitter=0.033, on_loop=0.0, beam=16)
 
 STEP = 4.0
 MOST_STEPS = 500
 # No loop turns further than this from where its tracing began, so nothing circles for ever.
 MOST_TURNING = 5.0
-# A path is given up when it has lost this much since its best.
-PATIENCE = 10.5
+# A path is given up when it has lost this much since its best; sooner, if it has earned little yet.
+FIRST_PATIENCE, PATIENCE = 4.5, 10.5
 # Curvature, as the turn per step: its uncertainty at a seed, its drift per step, and its drift in proportion to itself,
 # which lets tight bends tighten and open quickly.
 FIRST_DOUBT, DRIFT, RELATIVE_DRIFT = 0.1, 0.0065, 0.38
@@ -58,8 +60,8 @@ MEMORY = 0.12
 WITH_GRAIN, AGAINST_GRAIN = 1.2, 3.7
 # The sine of the angle within which a path is running along a marked line, and what it earns if that is a barrier.
 PARALLEL, ON_BARRIER = 0.2, -1.0
-# The beam holds this many paths, none further than MARGIN behind the best.
-BEAM, MARGIN = 20, 12.0
+# No path stays in the beam if it is this far behind the best.
+MARGIN = 9.0
 # Paths are compared beside the best one, in lanes and sectors of direction. One survives in each.
 LANES, LANE_WIDTH, SECTORS, SECTOR_WIDTH = 28, 0.5, 24, 0.06
 # The way back from a seed starts this many steps out, where direction and curvature are already known.
@@ -67,7 +69,7 @@ RUN_UP = 4
 
 # The state of a path. LEVEL is its recent response.
 X, Y, HEADING, TURN, SCORE, LEVEL = range(6)
-_STATE, _CHILDREN, _UNREAD = 6, BEAM * len(SURPRISES), -1
+_STATE, _UNREAD = 6, -1
 
 
 def trace(
@@ -84,26 +86,6 @@ def trace(
     return points.T * band.step, back[-1, SCORE] + ahead[-1, SCORE] - score
 
 
-@compiled
-def settle(band: Band, occupancy: np.ndarray, seed: np.ndarray) -> float:
-    """Move a seed sideways onto the crest that is left there, and give its response; 0 if there is none."""
-    x, y, cos, sin = seed[0], seed[1], math.cos(seed[2]), math.sin(seed[2])
-    if occupant(occupancy, x * band.step, y * band.step, cos, sin, 2 * PARALLEL) != FREE:
-        return 0.0
-    flank, best, best_shift = FLANK * band.sigma, -np.inf, 0.0
-    for lane in range(-2, 3):
-        shift, total = 0.6 * lane, 0.0
-        for sample in range(-3, 4):
-            along = ALONG / 2 * sample
-            total += ridge(band.image, x + along * cos - shift * sin, y + along * sin + shift * cos, -sin * flank, cos * flank)
-        if total > best:
-            best, best_shift = total, shift
-    if abs(best_shift) > 1:
-        return 0.0
-    seed[0], seed[1] = x - best_shift * sin, y + best_shift * cos
-    return best / 7
-
-
 @inlined
 def _saturated(contrast: float, rules: Rules) -> float:
     return contrast / math.sqrt(1 + abs(contrast) / rules.saturation)
@@ -112,10 +94,10 @@ def _saturated(contrast: float, rules: Rules) -> float:
 @compiled
 def _follow(band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: float, rules: Rules) -> np.ndarray:
     """Give the states along the best path from ``start``."""
-    states = np.empty((MOST_STEPS, _CHILDREN, _STATE))
-    parents = np.empty((MOST_STEPS, _CHILDREN), np.int64)
-    beam, occupants, cells = np.zeros(_CHILDREN, np.int64), np.empty(LANES + 1, np.int64), np.empty(_CHILDREN, np.int64)
-    holders, responses = np.zeros(LANES * SECTORS, np.int64), np.empty(LANES + 1)
+    children = rules.beam * len(SURPRISES)
+    states, parents = np.empty((MOST_STEPS, children, _STATE)), np.empty((MOST_STEPS, children), np.int64)
+    beam, cells, holders = np.zeros(children, np.int64), np.zeros(children, np.int64), np.zeros(LANES * SECTORS, np.int64)
+    occupants, responses, earnings = np.zeros(LANES + 1, np.int64), np.empty(LANES + 1), np.empty(LANES + 1)
     for column in range(_STATE):
         states[0, 0, column] = start[column]
     doubt, alive, leader = first_doubt**2, 1, 0
@@ -145,7 +127,7 @@ def _follow(band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: f
                 slope = states[k - 1, parent, HEADING] + turn + surprise * spread - lead_heading
                 end = aside + slope * STEP
                 midway = (aside + end) / (2 * LANE_WIDTH) + LANES / 2
-                end_lane, sector = end / LANE_WIDTH + (LANES + 1) / 2, slope / SECTOR_WIDTH + (SECTORS + 1) / 2
+                end_lane, sector = end / LANE_WIDTH + (LANES + 1) / 2, slope * (1 / SECTOR_WIDTH) + (SECTORS + 1) / 2
                 if not (0 <= midway < LANES and 0 <= end_lane < LANES and 0 <= sector < SECTORS):
                     continue
                 lane = int(midway)
@@ -154,10 +136,12 @@ def _follow(band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: f
                         shift = (each - LANES / 2) * LANE_WIDTH
                         x, y = lead_x - shift * sin, lead_y + shift * cos
                         responses[each] = _step_response(band.image, x, y, cos, sin, FLANK * band.sigma)
+                        earnings[each] = _saturated(responses[each] / clutter, rules)
                         x, y = (x + STEP * cos) * band.step, (y + STEP * sin) * band.step
                         occupants[each] = occupant(occupancy, x, y, cos, sin, PARALLEL)
-                response = responses[lane] + (midway - lane) * (responses[lane + 1] - responses[lane])
-                earned = _capped(_saturated(response / clutter, rules) - cost, occupants[int(midway + 0.5)], rules)
+                nearest = int(midway + 0.5)
+                earned = earnings[lane] + (midway - lane) * (earnings[lane + 1] - earnings[lane]) - cost
+                earned = _capped(earned, occupants[nearest], rules)
                 score = states[k - 1, parent, SCORE] + earned - rules.stiffness * surprise**2 / 2
                 if not score > top - MARGIN:
                     continue
@@ -171,16 +155,16 @@ def _follow(band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: f
                     continue
                 states[k, child, X], states[k, child, Y] = lead_x + STEP * cos - end * sin, lead_y + STEP * sin + end * cos
                 states[k, child, HEADING], states[k, child, TURN] = lead_heading + slope, turn + gain * surprise * spread
-                states[k, child, SCORE], states[k, child, LEVEL] = score, level + MEMORY * (max(response, 0.0) - level)
+                states[k, child, SCORE], states[k, child, LEVEL] = score, level + MEMORY * (max(responses[nearest], 0.0) - level)
                 parents[k, child] = parent
                 if score > top:
                     top, leader = score, child
 
-        if top < best - PATIENCE or abs(lead_heading - start[HEADING]) > MOST_TURNING:
+        if top < best - min(FIRST_PATIENCE + best / 2, PATIENCE) or abs(lead_heading - start[HEADING]) > MOST_TURNING:
             break
         if top > best:
             best, best_step, best_state = top, k, leader
-        alive = _prune(states[k], count, top, beam)
+        alive = _prune(states[k], count, top, beam, rules.beam)
         doubt = doubt * (1 - gain) + DRIFT**2
 
     path = np.empty((best_step + 1, _STATE))
@@ -209,13 +193,13 @@ def _capped(earned: float, running_along: int, rules: Rules) -> float:
 
 
 @inlined
-def _prune(states: np.ndarray, count: int, top: float, beam: np.ndarray) -> int:
-    """List in ``beam`` at most BEAM of the best states, narrowing the margin rather than sorting."""
-    margin, alive = MARGIN, BEAM + 1
-    while alive > BEAM and margin > 1e-3:
+def _prune(states: np.ndarray, count: int, top: float, beam: np.ndarray, most: int) -> int:
+    """List in ``beam`` at most ``most`` of the best states, narrowing the margin rather than sorting."""
+    margin, alive = MARGIN, most + 1
+    while alive > most and margin > 1e-3:
         alive = 0
         for child in range(count):
             beam[alive] = child
             alive += states[child, SCORE] > top - margin
         margin *= 0.8
-    return min(alive, BEAM)
+    return min(alive, most)

@@ -8,19 +8,20 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from .._wavelets.directional import BLOCK, Band
-from .tubes import FLUX, SIGMA, X, Y
+from .tubes import FLUX, SIGMA, X, Y, median
 
 # In pixels: an end's last stretch is the least sure, so it is judged from this far back, over twice the baseline.
 SETBACK, BASELINE = 12.0, 16.0
 # In pixels: the longest bridge between two such places, and the length that costs 1.
-LONGEST_BRIDGE, BRIDGE_PER_COST = 90.0, 35.0
+LONGEST_BRIDGE, BRIDGE_PER_COST = 80.0, 35.0
 # The mismatches that each cost 1: from a common circle, and in turning, both in radians; in curvature, per pixel; and
 # in the logarithms of flux and width. The first three are allowed twice as much where the curvature is TIGHT.
 OFF_CIRCLE, TURNING, CURVATURE, FLUX_RATIO, WIDTH_RATIO = 0.1, 0.15, 0.012, 0.8, 0.4
 TIGHT = 0.02
-# Pieces that both brighten towards their ends meet at a footpoint; those that dim, at a loop's top.
-BRIGHTENING_COST = 4.0
-HIGHEST_COST = 5.0
+# Pieces that dim towards their ends meet at a loop's top; those that do not may meet at a footpoint. The sum of the
+# two logarithms that is free, and the cost per unit above it.
+FREE_BRIGHTENING, BRIGHTENING_COST = -0.6, 8.0
+HIGHEST_COST = 7.0
 # A curve has run through a footpoint where both the clutter and its own flux are this many times those on either side.
 FOOTPOINT_CLUTTER, FOOTPOINT_FLUX = 1.5, 1.7
 FEWEST_POINTS = 6
@@ -41,7 +42,7 @@ class _Ends(NamedTuple):
 
 def join(tubes: list[np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
     """Link ends that continue each other, the best first. Yield each group's indices and its joined tube."""
-    described = [_describe_end(tube[:, ::way], typical) for tube in tubes for typical in [np.median(tube[FLUX])] for way in (1, -1)]
+    described = [_describe_end(tube[:, ::way]) for tube in tubes for way in (1, -1)]
     ends = _Ends(*np.reshape(described, (-1, len(_Ends._fields))).T)
     partner: dict[int, int] = {}
     far_end = [end ^ 1 for end in range(len(described))]
@@ -55,14 +56,14 @@ def join(tubes: list[np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
             yield _walk(tubes, ends, partner, end)
 
 
-def _describe_end(tube: np.ndarray, typical_flux: float) -> tuple[float, ...]:
+def _describe_end(tube: np.ndarray) -> tuple[float, ...]:
     size, spacing = tube.shape[1], np.hypot(*(tube[:2, 1] - tube[:2, 0])) + 1e-9
     setback = min(round(SETBACK / spacing), size // 4)
     base = max(1, min(round(BASELINE / spacing), (size - 1 - setback) // 2))
     a, b, c = (complex(*tube[:2, setback + k * base]) for k in range(3))
     turn = np.angle((a - b) * (b - c).conjugate())
     sigma, flux = tube[[SIGMA, FLUX], setback : setback + 2 * base + 1].mean(axis=1)
-    log_flux, log_typical, log_width = np.log([flux + 1e-12, typical_flux + 1e-12, sigma + 0.5])
+    log_flux, log_typical, log_width = np.log([flux + 1e-12, median(tube[FLUX]) + 1e-12, sigma + 0.5])
     direction, curvature = np.angle(a - b) + turn / 2, turn / (base * spacing)
     return a.real, a.imag, direction, curvature, log_flux, log_width, log_flux - log_typical, setback
 
@@ -83,7 +84,7 @@ def _continuations(ends: _Ends) -> list[list[int]]:
         (ends.log_width[i] - ends.log_width[j]) / WIDTH_RATIO,
     ]
     cost = np.sum(np.square(mismatches), axis=0) + gap / BRIDGE_PER_COST
-    cost += BRIGHTENING_COST * np.maximum(ends.brightening[i] + ends.brightening[j], -0.5)
+    cost += BRIGHTENING_COST * np.maximum(ends.brightening[i] + ends.brightening[j] - FREE_BRIGHTENING, 0)
     good = np.flatnonzero((cost < HIGHEST_COST) & (np.abs(leaving) < 1) & (np.abs(arriving) < 1))
     return np.column_stack([i, j])[good[np.argsort(cost[good], kind="stable")]].tolist()
 

@@ -9,7 +9,7 @@ from .._threads import map_on_threads
 from .._wavelets.gaussian import derivative_reach, derivatives, extend
 
 # Nine derivatives of a strip this large stay in the processor's cache.
-STRIP_PIXELS = 40_000
+STRIP_PIXELS = 100_000
 # A sharp edge has N′ = -2 |∇f|⁴ / σ². Peaks much flatter than that are rounding errors on a slope.
 FLATTEST_PEAK = 1e-3
 
@@ -27,7 +27,7 @@ def maxima_fields(image: np.ndarray, sigma: float, threads: int) -> MaximaFields
     """Evaluate the test at every pixel."""
     reach = derivative_reach(sigma)
     extended = extend(image, reach)
-    fields = MaximaFields(*np.empty((4, *image.shape), np.float32))
+    fields = MaximaFields(*(np.empty(image.shape, np.float32) for _ in MaximaFields._fields))
     height = max(1, STRIP_PIXELS // image.shape[1])
 
     def fill(top: int) -> None:

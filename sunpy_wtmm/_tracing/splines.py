@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, internal
 
 # Penalising third differences leaves constant curvature alone, so that smoothing does not shrink a loop.
 THIRD_DIFFERENCE = np.array([-1.0, 3.0, -3.0, 1.0])
 FIRST_DIFFERENCE = np.array([-1.0, 1.0])
 
 
-@compiled
+@internal
 def smooth_rows(values: np.ndarray, weights: np.ndarray, stiffness: np.ndarray, difference: np.ndarray) -> None:
     """Replace each row by the one that minimises the weighted squared change plus its stiffened squared differences."""
     size, order = len(weights), len(difference) - 1

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled
+from .._compiled import compiled, inlined, internal
 from .._wavelets.directional import BLOCK, Band
 from .sampling import block_at, interpolate
 from .splines import FIRST_DIFFERENCE, THIRD_DIFFERENCE, smooth_rows
@@ -32,9 +32,11 @@ TRUSTED_CONTRAST = 4.0
 # A point counts half if its peak departs from its neighbours' by this share, as at a crossing.
 USUAL_CHANGE = 0.3
 # Scales the formal error so that two thirds of the points of simulated loops lie within it.
-ERROR_SCALE = 1.0
+ERROR_SCALE = 1.2
 # The share of a tube's response that taking it out may leave behind, because no real loop is quite Gaussian.
 MODEL_ERROR = 0.08
+# In σ: round Gaussians this far apart merge into a tube that is even to 0.1%.
+BLOB_SPACING = 1.5
 
 
 def _profile_weights() -> np.ndarray:
@@ -53,6 +55,12 @@ def _profile_weights() -> np.ndarray:
 _PROFILE = _profile_weights()
 # The rows of what _measure finds at each point.
 _NORMAL_X, _NORMAL_Y, _SEEN_SIGMA, _CLUTTER, _PEAK, _SHIFT, _STRETCH = range(7)
+
+
+def median(row: np.ndarray) -> float:
+    """Give the median of a short row, in a tenth of the time of `numpy.median`."""
+    ordered = np.sort(row)
+    return float(ordered[len(row) // 2] + ordered[(len(row) - 1) // 2]) / 2
 
 
 @compiled
@@ -95,7 +103,7 @@ def refine(tube: np.ndarray, band: Band, narrowest: float, widest: float) -> Non
         tube[SIGMA, i] = min(math.sqrt(max(sigma**2 - blur, narrowest**2)), widest)
 
 
-@compiled
+@internal
 def _measure(tube: np.ndarray, band: Band, blur: float) -> np.ndarray:
     size, step = tube.shape[1], band.step
     seen = np.empty((7, size))
@@ -114,7 +122,7 @@ def _measure(tube: np.ndarray, band: Band, blur: float) -> np.ndarray:
     return seen
 
 
-@compiled
+@internal
 def _smoothed(values: np.ndarray, weights: np.ndarray, reach: float) -> np.ndarray:
     """Smooth over about ``reach`` points where the weights are 1."""
     result, stiffness = np.empty((1, len(values))), np.empty(len(values))
@@ -124,7 +132,7 @@ def _smoothed(values: np.ndarray, weights: np.ndarray, reach: float) -> np.ndarr
     return result[0]
 
 
-@compiled
+@internal
 def _estimate_errors(errors: np.ndarray, weights: np.ndarray, stiffness: np.ndarray, reach: float) -> None:
     """Give each point the error of a mean over the points that the spline averages, which are fewer at its ends."""
     size = len(errors)
@@ -141,23 +149,36 @@ def _estimate_errors(errors: np.ndarray, weights: np.ndarray, stiffness: np.ndar
 def add_tube(band: Band, tube: np.ndarray, sign: float) -> None:
     """Add or subtract a tube as a row of round Gaussians, which is how the band sees it. Either raises the clutter."""
     image, clutter, step, size = band.image, band.clutter, band.step, tube.shape[1]
-    profile = np.empty(image.shape[1], np.float32)
-    for i in range(size):
-        a, b = max(i - 1, 0), min(i + 1, size - 1)
-        share = math.hypot(tube[X, b] - tube[X, a], tube[Y, b] - tube[Y, a]) / (2 * step)
-        x, y, sigma = tube[X, i] / step, tube[Y, i] / step, math.hypot(tube[SIGMA, i] / step, band.sigma)
+    in_y, in_x = np.empty(image.shape[0], np.float32), np.empty(image.shape[1], np.float32)
+    spacing = math.hypot(tube[X, 1] - tube[X, 0], tube[Y, 1] - tube[Y, 0]) / step + 1e-6
+    a = i = 0
+    while a < size - 1:
+        x, y, sigma = tube[X, i] / step, tube[Y, i] / step, math.sqrt((tube[SIGMA, i] / step) ** 2 + band.sigma**2)
+        b = min(i + max(int(BLOB_SPACING * sigma / spacing), 1), size - 1)
+        share = math.sqrt((tube[X, b] - tube[X, a]) ** 2 + (tube[Y, b] - tube[Y, a]) ** 2) / (2 * step)
         peak, reach = tube[FLUX, i] / (step * sigma), 3.5 * sigma
         left, right = max(math.ceil(x - reach), 0), min(int(x + reach) + 1, image.shape[1])
         height = sign * peak * share / (math.sqrt(2 * math.pi) * sigma)
-        for column in range(right - left):
-            profile[column] = height * math.exp(-0.5 * ((left + column - x) / sigma) ** 2)
-        for row in range(max(math.ceil(y - reach), 0), min(int(y + reach) + 1, len(image))):
-            factor, target = np.float32(math.exp(-0.5 * ((row - y) / sigma) ** 2)), image[row, left:]
+        top, bottom = max(math.ceil(y - reach), 0), min(int(y + reach) + 1, len(image))
+        _fill_bell(in_x, right - left, left - x, sigma, height)
+        _fill_bell(in_y, bottom - top, top - y, sigma, 1.0)
+        for row in range(bottom - top):
             for column in range(right - left):
-                target[column] += factor * profile[column]
+                image[np.uint64(top + row), np.uint64(left + column)] += in_y[row] * in_x[column]
 
         leftover = MODEL_ERROR * peak * (band.sigma / sigma) ** 2
         x, y, reach = (x + 0.5) / BLOCK, (y + 0.5) / BLOCK, 1.5 * sigma / BLOCK
         for row in range(max(int(y - reach), 0), min(int(y + reach) + 1, len(clutter))):
             for column in range(max(int(x - reach), 0), min(int(x + reach) + 1, clutter.shape[1])):
                 clutter[row, column] = max(clutter[row, column], leftover)
+        a, i = i, b
+
+
+@inlined
+def _fill_bell(out: np.ndarray, count: int, first: float, sigma: float, height: float) -> None:
+    """Sample a Gaussian at unit steps from ``first``, by a recurrence that needs three exponentials in all."""
+    rate = -0.5 / sigma**2
+    value, ratio, change = height * math.exp(rate * first**2), math.exp(rate * (2 * first + 1)), math.exp(2 * rate)
+    for k in range(count):
+        out[k] = value
+        value, ratio = value * ratio, ratio * change

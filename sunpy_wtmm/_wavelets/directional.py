@@ -25,8 +25,9 @@ FLANK = 2.2
 ALONG = 5.0
 # Clutter, grain and maxima are kept per square block of this side.
 BLOCK = 4
-# All directions of a tile this large stay in the processor's cache. The result does not depend on it.
-TILE = (64, 512)
+# Rows and columns of a tile: small enough for the processor's cache, large enough to keep threads busy.
+# The result does not depend on it.
+TILE = (128, 512)
 # In the band's pixels: the σ of the neighbourhoods that clutter and grain describe.
 CLUTTER_SIGMA, GRAIN_SIGMA = 8.0, 12.0
 # Clutter is the response in the fourth weakest direction: low enough to miss the loops of a crossing, and steadier
@@ -34,6 +35,8 @@ CLUTTER_SIGMA, GRAIN_SIGMA = 8.0, 12.0
 CLUTTER_RANK = 3
 # Without noise there is no clutter. Floors, as a share of the strongest direction and in the clean image's values.
 CLUTTER_FLOOR, ROUNDING = 0.02, 1e-5
+# In steps of the digitiser. Compression and read-out leave long, coherent ripples of about one step; this floor hides them.
+QUANTUM_FLOOR = 0.25
 # A band on a smaller grid than this holds no loop.
 SMALLEST_GRID = 16
 
@@ -60,13 +63,14 @@ class Maxima(NamedTuple):
     contrast: np.ndarray
 
 
-def transform(image: np.ndarray, gaps: np.ndarray | None, widest: float, threads: int) -> list[tuple[Band, Maxima]]:
+def transform(image: np.ndarray, gaps: np.ndarray | None, quantum: float, widest: float, threads: int) -> list[tuple[Band, Maxima]]:
     """Analyse an image in the first two bands, and in all further ones whose σ is at most ``widest`` pixels."""
     levels = int(max(0, math.log2(min(widest / SIGMA, min(image.shape) / SMALLEST_GRID))))
     plans = [(image, 1, FINEST_SIGMA, 0.0)]
     plans += [(each, 2**level, SIGMA, level_blur(level)) for level, each in enumerate(pyramid(image, levels, "even"))]
+    floor = max(ROUNDING, QUANTUM_FLOOR * quantum)
     return [
-        _analyse(smooth(source, math.sqrt(sigma**2 - blur**2)), step, sigma, gaps, threads)
+        _analyse(smooth(source, math.sqrt(sigma**2 - blur**2)), step, sigma, gaps, floor, threads)
         for source, step, sigma, blur in plans
     ]
 
@@ -91,7 +95,7 @@ def _stencils(flank: float) -> list[tuple[Stencil, Stencil]]:
     return pairs
 
 
-def _analyse(image: np.ndarray, step: int, sigma: float, gaps: np.ndarray | None, threads: int) -> tuple[Band, Maxima]:
+def _analyse(image: np.ndarray, step: int, sigma: float, gaps: np.ndarray | None, floor: float, threads: int) -> tuple[Band, Maxima]:
     """Filter a smoothed image in all directions, tile by tile, and keep only what describes each block."""
     stencils = _stencils(FLANK * sigma)
     margin = BLOCK + max(max(a.reach_x + b.reach_x, a.reach_y + b.reach_y) for a, b in stencils)
@@ -114,7 +118,7 @@ def _analyse(image: np.ndarray, step: int, sigma: float, gaps: np.ndarray | None
     map_on_threads(fill, [(y, x) for y in range(0, len(image), TILE[0]) for x in range(0, image.shape[1], TILE[1])], threads)
     if gaps is not None:
         _fill_activity(activity, gaps[:: BLOCK * step, :: BLOCK * step])
-    clutter = _clutter(activity, threads)
+    clutter = np.maximum(_clutter(activity, threads), np.float32(floor))
     x, y, angle, strength = best.reshape(4, -1)
     return Band(image, clutter, *_grain(activity), float(step), sigma), Maxima(x, y, angle, strength / clutter.ravel())
 
@@ -164,7 +168,7 @@ def _fill_activity(activity: np.ndarray, gaps: np.ndarray) -> None:
 def _clutter(activity: np.ndarray, threads: int) -> np.ndarray:
     """Average the response in a direction in which no loop runs: that is what texture and noise can do there."""
     local = map_on_threads(lambda each: smooth(each, CLUTTER_SIGMA / BLOCK), activity, threads)
-    floor = CLUTTER_FLOOR * reduce(np.maximum, local) + ROUNDING
+    floor = CLUTTER_FLOOR * reduce(np.maximum, local)
     # Passes of a bubble sort over whole arrays are much faster than sorting each block's directions.
     for rank in range(CLUTTER_RANK + 1):
         for other in local[rank + 1 :]:

@@ -7,6 +7,7 @@ import numpy as np
 MEDIAN_DEVIATION_PER_SIGMA = 0.6745
 # This many samples fix the noise to 1%.
 SAMPLES = 30_000
+FEWEST_LEVELS = 16
 
 
 def pixel_noise(image: np.ndarray, unmeasured: np.ndarray | None) -> float:
@@ -26,3 +27,10 @@ def pixel_noise(image: np.ndarray, unmeasured: np.ndarray | None) -> float:
 def transform_noise(noise: float, sigma: float) -> float:
     """Give the standard deviation of either component of the wavelet transform of white noise."""
     return noise / (4 * math.sqrt(math.pi) * sigma)
+
+
+def quantum(image: np.ndarray) -> float:
+    """Estimate the step between the values that the image can take. It is negligible unless the data were rounded."""
+    levels = np.unique(image.ravel()[:: image.size // SAMPLES + 1])
+    # A drawn pattern has a few levels that are far apart for other reasons.
+    return float(np.percentile(np.diff(levels), 25)) if len(levels) >= FEWEST_LEVELS else 0.0

@@ -1,0 +1,56 @@
+"""Removing read-out interference: faint, exactly periodic stripes, which TRACE has in every image."""
+
+import numpy as np
+from scipy import fft
+
+from .._wavelets.gaussian import smooth
+from .._wavelets.noise import MEDIAN_DEVIATION_PER_SIGMA, SAMPLES
+
+# In pixels: stripes are looked for in what a Gaussian of this σ leaves out.
+DETAIL_SIGMA = 4.0
+# In standard deviations of that detail: clipping keeps the Sun out of the spectrum, and bounds what can be removed.
+CLIP = 2.0
+# The spectrum's level is averaged over blocks of this side, and a peak's skirt reaches this far.
+BLOCK, SKIRT = 16, 3
+# Amplitudes, relative to that level, of a peak (chance: 3e-9 per frequency) and of its skirt.
+PEAK, SKIRT_LEVEL = 5.0, 2.0
+# A straight loop makes a whole ray in the spectrum. A peak must be this many times higher than its ray, at these
+# distances from it.
+ABOVE_RAY, RAY_OFFSETS = 3.0, np.array([-12, -10, -8, -6, 6, 8, 10, 12])
+
+
+def remove_ripple(image: np.ndarray) -> None:
+    """Subtract, in place, the waves that stand out as isolated peaks in the image's spectrum."""
+    detail = image - smooth(image, DETAIL_SIGMA)
+    limit = CLIP * np.median(np.abs(detail.ravel()[:: image.size // SAMPLES + 1])) / MEDIAN_DEVIATION_PER_SIGMA
+    shape = tuple(fft.next_fast_len(size, real=True) for size in image.shape)
+    spectrum = fft.rfft2(np.clip(detail, -limit, limit, out=detail), shape)
+    amplitude = np.abs(spectrum)
+    level = _block_means(amplitude)
+    waves = np.zeros(spectrum.shape, bool)
+    for row, column in np.argwhere(amplitude > PEAK * level):
+        if _is_isolated(amplitude, row, column):
+            skirt = np.ix_(np.arange(row - SKIRT, row + SKIRT + 1) % len(waves), np.arange(waves.shape[1])[max(column - SKIRT, 0) : column + SKIRT + 1])
+            waves[skirt] |= amplitude[skirt] > SKIRT_LEVEL * level[skirt]
+    if waves.any():
+        spectrum *= waves
+        image -= fft.irfft2(spectrum, shape)[: image.shape[0], : image.shape[1]]
+
+
+def _block_means(array: np.ndarray) -> np.ndarray:
+    for axis in (0, 1):
+        starts = np.arange(0, max(array.shape[axis] - BLOCK // 2, 1), BLOCK)
+        sizes = np.diff(starts, append=array.shape[axis])
+        means = np.add.reduceat(array, starts, axis) / np.expand_dims(sizes, 1 - axis).astype(np.float32)
+        array = np.repeat(means, sizes, axis)
+    return array
+
+
+def _is_isolated(amplitude: np.ndarray, row: int, column: int) -> bool:
+    height, width = amplitude.shape
+    signed_row = row - height if row > height // 2 else row
+    radius = np.hypot(signed_row, column)
+    if radius <= RAY_OFFSETS.max():
+        return False
+    rows, columns = np.rint(np.outer([signed_row, column], 1 + RAY_OFFSETS / radius)).astype(int)
+    return bool(amplitude[row, column] > ABOVE_RAY * np.median(amplitude[rows % height, np.minimum(columns, width - 1)]))

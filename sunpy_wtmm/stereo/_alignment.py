@@ -18,11 +18,11 @@ from ._views import ERROR, View
 
 NODES = 56
 # In standard errors: a pair of points this far from a common plane neither helps nor harms.
-PLANE_TOLERANCE = 3.5
+PLANE_TOLERANCE = 2.4
 # A bad pair costs at most this many good ones, so that a crossing does not end the pairing.
 WORST_PAIR = 1.5
 # Advancing in one view only means moving in depth, by more the nearer the observers are to each other.
-DEPTH_STEP_COST = 0.11
+DEPTH_STEP_COST = 0.15
 # A candidate must have the worth of this many good pairs of samples.
 LEAST_WORTH = 6.0
 # Each curve keeps this many candidates for the much dearer fit in three dimensions.

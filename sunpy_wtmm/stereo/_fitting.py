@@ -17,7 +17,7 @@ from ._views import ERROR, View
 
 ITERATIONS = 5
 # Typical integrals of the squared second and third derivatives of a curve of unit length; a semicircle has 10 and 97.
-TYPICAL_BENDING, TYPICAL_WIGGLE = 60.0, 600.0
+TYPICAL_BENDING, TYPICAL_WIGGLE = 30.0, 200.0
 # In standard errors: a traced curve errs to one side for about this far, so nodes nearer together are not independent.
 ERROR_CORRELATION = 40.0
 # In lengths of the curve: how far a node may move in one iteration along the curve, and in any direction.
@@ -48,7 +48,7 @@ class Fits:
     def errors(self) -> np.ndarray:
         """Give the root-mean-square distance of each node from the true curve."""
         result = np.empty(self.points.shape[:2])
-        for k, (length, tangent) in enumerate(zip(lengths(self.points), _tangents(self.points), strict=True)):
+        for k, (length, tangent) in enumerate(zip(lengths(self.points), tangents(self.points), strict=True)):
             normal = linalg.block_diag(*self.information[k]) + np.kron(_PRIOR, np.eye(3)) / length**2
             blocks = np.einsum("iaib->iab", np.linalg.inv(normal).reshape(NODES, 3, NODES, 3))
             result[k] = np.einsum("iaa->i", blocks) - np.einsum("ia,iab,ib->i", tangent, blocks, tangent)
@@ -75,7 +75,7 @@ def fit_curves(baseline: Baseline, views: tuple[View, View], pairings: Pairings)
     for iteration in range(ITERATIONS):
         points, positions = _evenly_spaced(points, positions)
         length = lengths(points)[:, None]
-        tangent = _tangents(points)
+        tangent = tangents(points)
         information = _outer(tangent, 1 / (SLIDE * length) ** 2)
         information += np.eye(3) / (NODES * (STRAY * length[..., None, None]) ** 2)
         pull, planes = np.zeros_like(points), []
@@ -99,7 +99,8 @@ def fit_curves(baseline: Baseline, views: tuple[View, View], pairings: Pairings)
     return Fits(Pairings(curves, positions), points, misfits, information)
 
 
-def _tangents(points: np.ndarray) -> np.ndarray:
+def tangents(points: np.ndarray) -> np.ndarray:
+    """Give each node's unit tangent."""
     chords = np.gradient(points, axis=1)
     return chords / (np.linalg.norm(chords, axis=-1, keepdims=True) + 1e-12)
 

@@ -17,17 +17,19 @@ from ._epipolar import Baseline, require_sight_lines
 from ._fitting import Fits, fit_curves, lengths
 from ._loopset3d import LoopSet3D, spherical_coords
 from ._matching import mispointing, one_to_one, probabilities
-from ._plausibility import light_clues, log_odds, shape_clues
+from ._plausibility import light_clues, log_odds, neighbour_clues, shape_clues
 from ._views import ERROR, View
 
 MAX_HEIGHT = 250 * u.Mm
-MIN_SCORE = 0.7
+MIN_SCORE = 0.5
 # In the coarser image's pixels: the spacing at which curves are compared.
 SAMPLE_SPACING = 2.0
 # In pixels: the error of curves that state none, and the least believed of those that do.
 ASSUMED_ERROR, LEAST_ERROR = 0.25, 0.1
 # With no image to give a pixel size, the longer curve gets this many samples.
 BARE_SAMPLES = 200
+# How often the pairs are judged again in the light of their neighbours.
+NEIGHBOUR_ROUNDS = 2
 
 
 def triangulate(curve_a: SkyCoord, curve_b: SkyCoord, *, error: u.Quantity = 0.2 * u.arcsec) -> SkyCoord:
@@ -228,7 +230,10 @@ def _match(
     if not len(pairings):
         return _Match(baseline, pixel, arcsec)
     fits = fit_curves(baseline, views, pairings)
-    scores = probabilities(fits.pairings, log_odds(shape_clues(baseline, views, fits) | light_clues(views, fits)))
+    clues = shape_clues(baseline, views, fits) | light_clues(views, fits)
+    scores = probabilities(fits.pairings, log_odds(clues))
+    for _ in range(NEIGHBOUR_ROUNDS):
+        scores = probabilities(fits.pairings, log_odds(clues | neighbour_clues(fits, scores)))
     chosen = one_to_one(fits.pairings, scores, min_score)
     return _Match(baseline, pixel, arcsec, fits.take(chosen) if len(chosen) else None, scores[chosen])
 

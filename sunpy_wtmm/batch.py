@@ -106,14 +106,18 @@ def detect_files(
     ['done', 'skipped']
     """
     if method not in METHODS or format not in FORMATS:
-        raise ValueError(f"method must be one of {tuple(METHODS)} and format one of {FORMATS}, not {method!r}, {format!r}.")
+        raise ValueError(
+            f"method must be one of {tuple(METHODS)} and format one of {FORMATS}, not {method!r}, {format!r}."
+        )
     if client is not None and (workers is not None or not hasattr(client, "submit")):
         raise TypeError("client must be a distributed.Client, such as Client(address), and excludes workers.")
     if format == "asdf":
         import_extra("asdf", "asdf", "An ASDF file")
     workers = available_cores() if workers is None else whole_number(workers, "workers", 1)
     request = _checked_request(method, options)
-    sources = [Path(path).expanduser().absolute() for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)]
+    sources = [
+        Path(path).expanduser().absolute() for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)
+    ]
     folder = Path(output_dir).expanduser().absolute()
     folder.mkdir(parents=True, exist_ok=True)
     remove_abandoned(folder)
@@ -195,7 +199,9 @@ def _process(
         LoopSet(loops._curves, loops._geometry, {**loops.settings, "source": stamp}).write(job.target, overwrite=True)
     except Exception as error:  # One bad file must not stop an archive.
         return job.target, _Outcome("failed", message=_failure(job, error))
-    notes = dict.fromkeys(str(each.message).partition("\n")[0] for each in caught if issubclass(each.category, UserWarning))
+    notes = dict.fromkeys(
+        str(each.message).partition("\n")[0] for each in caught if issubclass(each.category, UserWarning)
+    )
     return job.target, _Outcome("done", len(loops), time.perf_counter() - began, " ".join(notes))
 
 

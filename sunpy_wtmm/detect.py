@@ -92,7 +92,13 @@ def detect_loops(
     array, bad_rows, bad_columns = repair_defects(image.array)
     barriers = _straight_barriers(array.shape, bad_rows, bad_columns) + _limb_barriers(image)
     axes = find_axes(
-        array, image.gaps, barriers, quantum=quantum(image.array), widest_sigma=widest / FWHM_PER_SIGMA, sensitivity=sensitivity, threads=threads
+        array,
+        image.gaps,
+        barriers,
+        quantum=quantum(image.array),
+        widest_sigma=widest / FWHM_PER_SIGMA,
+        sensitivity=sensitivity,
+        threads=threads,
     )
     axes = [
         axis
@@ -102,7 +108,9 @@ def detect_loops(
         and not _is_streak(axis.tube, array.shape)
     ]
     settings = {"method": "detect_loops", "sensitivity": float(sensitivity), "dark": bool(dark)}
-    return LoopSet(_in_map_units(axes, image), image.geometry, settings | {name: str(size) for name, size in sizes.items()})
+    return LoopSet(
+        _in_map_units(axes, image), image.geometry, settings | {name: str(size) for name, size in sizes.items()}
+    )
 
 
 def _is_streak(tube: np.ndarray, shape: tuple[int, ...]) -> bool:

@@ -123,7 +123,9 @@ def _on_map_grid(array: np.ndarray, image: CleanImage) -> np.ndarray:
     if array.shape == image.geometry.shape:
         return array.astype(float)
     zoom = np.diag(image.geometry.stretch[::-1])
-    return ndimage.affine_transform(array, zoom, output_shape=image.geometry.shape, output=float, order=1, mode="nearest")
+    return ndimage.affine_transform(
+        array, zoom, output_shape=image.geometry.shape, output=float, order=1, mode="nearest"
+    )
 
 
 def detect_edges(
@@ -191,7 +193,9 @@ def detect_edges(
     turn = None if max_turn is None else _checked_turn(max_turn)
     weakest = modulus_threshold(image, threshold, sigma)
 
-    chains = EdgeFinder(image.array, image.gaps, sigma).chains(sigma, central_fraction=central_fraction, threads=threads)
+    chains = EdgeFinder(image.array, image.gaps, sigma).chains(
+        sigma, central_fraction=central_fraction, threads=threads
+    )
     chains = select_chains(chains, weakest, shortest)
     if turn is not None:
         chains = select_chains(split_at_turns(chains, turn, TURN_REACH * sigma), weakest, shortest)

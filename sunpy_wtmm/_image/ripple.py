@@ -30,7 +30,10 @@ def remove_ripple(image: np.ndarray) -> None:
     waves = np.zeros(spectrum.shape, bool)
     for row, column in np.argwhere(amplitude > PEAK * level):
         if _is_isolated(amplitude, row, column):
-            skirt = np.ix_(np.arange(row - SKIRT, row + SKIRT + 1) % len(waves), np.arange(waves.shape[1])[max(column - SKIRT, 0) : column + SKIRT + 1])
+            skirt = np.ix_(
+                np.arange(row - SKIRT, row + SKIRT + 1) % len(waves),
+                np.arange(waves.shape[1])[max(column - SKIRT, 0) : column + SKIRT + 1],
+            )
             waves[skirt] |= amplitude[skirt] > SKIRT_LEVEL * level[skirt]
     if waves.any():
         spectrum *= waves
@@ -53,4 +56,6 @@ def _is_isolated(amplitude: np.ndarray, row: int, column: int) -> bool:
     if radius <= RAY_OFFSETS.max():
         return False
     rows, columns = np.rint(np.outer([signed_row, column], 1 + RAY_OFFSETS / radius)).astype(int)
-    return bool(amplitude[row, column] > ABOVE_RAY * np.median(amplitude[rows % height, np.minimum(columns, width - 1)]))
+    return bool(
+        amplitude[row, column] > ABOVE_RAY * np.median(amplitude[rows % height, np.minimum(columns, width - 1)])
+    )

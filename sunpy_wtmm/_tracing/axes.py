@@ -25,7 +25,7 @@ SIGNIFICANT_SCORE, WIDER_SCORE = 22.5, 1.15
 # Tolls and seeds follow this power of the sensitivity; the score needed follows it in full.
 SENSITIVITY_POWER = 0.25
 # In a band's σ: the σ of a tube at first, and at least and at most. No telescope shows one below NARROWEST pixels.
-FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA, NARROWEST = 1.1, 0.4, 2.0, 0.6
+FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA, NARROWEST = 0.9, 0.4, 2.0, 0.6
 # The widest band needed has a σ this many times smaller than the widest loop wanted.
 WIDEST_BAND = 1.4
 # The strip that a loop occupies: its half width in σ, and at least in pixels.
@@ -62,7 +62,9 @@ def find_axes(
     threads: int,
 ) -> list[Axis]:
     """Trace the bright curves of an image."""
-    tracer = _Tracer(transform(image, gaps, quantum, widest_sigma / WIDEST_BAND, threads), gaps, barriers, sensitivity, threads)
+    tracer = _Tracer(
+        transform(image, gaps, quantum, widest_sigma / WIDEST_BAND, threads), gaps, barriers, sensitivity, threads
+    )
     axes = tracer.discover()
     for axis in axes:
         tracer.retrace(axis)
@@ -75,7 +77,14 @@ def find_axes(
 class _Tracer:
     """The bands less all loops found so far, and where those lie."""
 
-    def __init__(self, transformed: list[tuple[Band, Maxima]], gaps: np.ndarray | None, barriers: Iterable[Barrier], sensitivity: float, threads: int) -> None:
+    def __init__(
+        self,
+        transformed: list[tuple[Band, Maxima]],
+        gaps: np.ndarray | None,
+        barriers: Iterable[Barrier],
+        sensitivity: float,
+        threads: int,
+    ) -> None:
         self.bands, maxima = zip(*transformed, strict=True)
         self.occupancy = np.zeros(self.bands[0].image.shape, np.uint8)
         if gaps is not None:
@@ -130,7 +139,9 @@ class _Tracer:
         """Cut at footpoints, sharing out the significance."""
         parts = split_at_footpoints(axis.tube, self.bands[min(axis.band, 1)])
         whole, *shares = (np.maximum(tube[CONTRAST], 0).sum() + 1e-9 for tube in (axis.tube, *parts))
-        return [Axis(part, axis.band, axis.significance * share / whole) for part, share in zip(parts, shares, strict=True)]
+        return [
+            Axis(part, axis.band, axis.significance * share / whole) for part, share in zip(parts, shares, strict=True)
+        ]
 
     def _fit_anew(self, points: np.ndarray, index: int) -> tuple[np.ndarray, int]:
         """Fit a tube along a path, moving on to wider bands while it is as wide as its band allows."""

@@ -77,7 +77,9 @@ def _link(
     # Open chains are walked from their first points; whatever is left after that is closed.
     for rings in range(2):
         for first in maxima:
-            if state[first] == VISITED or (not rings and state[_neighbour(n, width, first, np.bool_(False))] != NO_MAXIMUM):
+            if state[first] == VISITED or (
+                not rings and state[_neighbour(n, width, first, np.bool_(False))] != NO_MAXIMUM
+            ):
                 continue
             side = first
             while state[side] == UNVISITED:
@@ -96,7 +98,15 @@ def _link(
 
 
 @compiled
-def _locate(sides: np.ndarray, n: np.ndarray, fx: np.ndarray, fy: np.ndarray, width: int, share: tuple[int, int], out: np.ndarray) -> None:
+def _locate(
+    sides: np.ndarray,
+    n: np.ndarray,
+    fx: np.ndarray,
+    fy: np.ndarray,
+    width: int,
+    share: tuple[int, int],
+    out: np.ndarray,
+) -> None:
     """Find where N vanishes on each side, and the gradient there from a cubic through four pixels."""
     for k in range(share[0], share[1]):
         pixel, vertical = sides[k] >> 1, sides[k] & 1

@@ -72,9 +72,7 @@ X, Y, HEADING, TURN, SCORE, LEVEL = range(6)
 _STATE, _UNREAD = 6, -1
 
 
-def trace(
-    band: Band, occupancy: np.ndarray, seed: np.ndarray, level: float, rules: Rules
-) -> tuple[np.ndarray, float]:
+def trace(band: Band, occupancy: np.ndarray, seed: np.ndarray, level: float, rules: Rules) -> tuple[np.ndarray, float]:
     """Follow a ridge both ways from a seed's x, y and angle. Give its x and y in the image's pixels, and its score."""
     start = np.array([seed[0], seed[1], seed[2], 0.0, 0.0, level])
     ahead = _follow(band, occupancy, start, FIRST_DOUBT, rules)
@@ -96,7 +94,11 @@ def _follow(band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: f
     """Give the states along the best path from ``start``."""
     children = rules.beam * len(SURPRISES)
     states, parents = np.empty((MOST_STEPS, children, _STATE)), np.empty((MOST_STEPS, children), np.int64)
-    beam, cells, holders = np.zeros(children, np.int64), np.zeros(children, np.int64), np.zeros(LANES * SECTORS, np.int64)
+    beam, cells, holders = (
+        np.zeros(children, np.int64),
+        np.zeros(children, np.int64),
+        np.zeros(LANES * SECTORS, np.int64),
+    )
     occupants, responses, earnings = np.zeros(LANES + 1, np.int64), np.empty(LANES + 1), np.empty(LANES + 1)
     for column in range(_STATE):
         states[0, 0, column] = start[column]
@@ -153,9 +155,18 @@ def _follow(band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: f
                     count += 1
                 elif states[k, child, SCORE] >= score:
                     continue
-                states[k, child, X], states[k, child, Y] = lead_x + STEP * cos - end * sin, lead_y + STEP * sin + end * cos
-                states[k, child, HEADING], states[k, child, TURN] = lead_heading + slope, turn + gain * surprise * spread
-                states[k, child, SCORE], states[k, child, LEVEL] = score, level + MEMORY * (max(responses[nearest], 0.0) - level)
+                states[k, child, X], states[k, child, Y] = (
+                    lead_x + STEP * cos - end * sin,
+                    lead_y + STEP * sin + end * cos,
+                )
+                states[k, child, HEADING], states[k, child, TURN] = (
+                    lead_heading + slope,
+                    turn + gain * surprise * spread,
+                )
+                states[k, child, SCORE], states[k, child, LEVEL] = (
+                    score,
+                    level + MEMORY * (max(responses[nearest], 0.0) - level),
+                )
                 parents[k, child] = parent
                 if score > top:
                     top, leader = score, child

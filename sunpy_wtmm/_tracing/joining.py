@@ -73,7 +73,10 @@ def _continuations(ends: _Ends) -> list[list[int]]:
     chord = ends.x[j] - ends.x[i] + 1j * (ends.y[j] - ends.y[i])
     gap = np.abs(chord) + 1e-9
     # On a circle, the chord makes the same angle with both ends.
-    leaving, arriving = np.angle(chord * np.exp(-1j * ends.angle[i])), np.angle(-np.exp(1j * ends.angle[j]) * chord.conj())
+    leaving, arriving = (
+        np.angle(chord * np.exp(-1j * ends.angle[i])),
+        np.angle(-np.exp(1j * ends.angle[j]) * chord.conj()),
+    )
     curvature = (ends.curvature[i] - ends.curvature[j]) / 2
     slack = 1 + np.abs(curvature) / TIGHT
     mismatches = [

@@ -15,7 +15,7 @@ from .sampling import block_at, ridge
 # The contrast that a maximum needs to be a seed. Lower finds hardly more, and takes longer.
 SEED_CONTRAST = 4.7
 # Seeds of each wider band rank this much lower, so that close thin loops are not taken for one wide one.
-WIDER_RANK = 0.78
+WIDER_RANK = 0.65
 # After the subtraction of other loops, a seed must keep these shares of SEED_CONTRAST and of its own contrast.
 KEEPS, KEEPS_OF_ITS_OWN = 0.8, 0.3
 # In the band's pixels: how far a seed may move sideways in each of two steps, and where along it the response is sampled,
@@ -85,7 +85,9 @@ def _judge(
             continue
         # Seeds know their direction only roughly, so they yield to a loop within a wider angle than paths do.
         if occupant(occupancy, x * band.step, y * band.step, math.cos(angle), math.sin(angle), 0.4) == FREE:
-            seeds[row, _RESPONSE] = _settle(band.image, block_at(band.clutter, x, y), FLANK * band.sigma, seeds[row], least)
+            seeds[row, _RESPONSE] = _settle(
+                band.image, block_at(band.clutter, x, y), FLANK * band.sigma, seeds[row], least
+            )
             if until_found and seeds[row, _RESPONSE] > 0:
                 return row
     return len(seeds)

@@ -117,7 +117,11 @@ def _measure(tube: np.ndarray, band: Band, blur: float) -> np.ndarray:
         for k in range(_PROFILE.shape[1]):
             aside = _PROFILE[0, k] * sigma / chord
             value = interpolate(band.image, (tube[X, i] - aside * dy) / step, (tube[Y, i] + aside * dx) / step)
-            peak, shift, stretch = peak + _PROFILE[1, k] * value, shift + _PROFILE[2, k] * value, stretch + _PROFILE[3, k] * value
+            peak, shift, stretch = (
+                peak + _PROFILE[1, k] * value,
+                shift + _PROFILE[2, k] * value,
+                stretch + _PROFILE[3, k] * value,
+            )
         seen[_PEAK, i], seen[_SHIFT, i], seen[_STRETCH, i] = peak, shift, stretch
     return seen
 

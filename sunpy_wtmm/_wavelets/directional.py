@@ -63,7 +63,9 @@ class Maxima(NamedTuple):
     contrast: np.ndarray
 
 
-def transform(image: np.ndarray, gaps: np.ndarray | None, quantum: float, widest: float, threads: int) -> list[tuple[Band, Maxima]]:
+def transform(
+    image: np.ndarray, gaps: np.ndarray | None, quantum: float, widest: float, threads: int
+) -> list[tuple[Band, Maxima]]:
     """Analyse an image in the first two bands, and in all further ones whose σ is at most ``widest`` pixels."""
     levels = int(max(0, math.log2(min(widest / SIGMA, min(image.shape) / SMALLEST_GRID))))
     plans = [(image, 1, FINEST_SIGMA, 0.0)]
@@ -95,7 +97,9 @@ def _stencils(flank: float) -> list[tuple[Stencil, Stencil]]:
     return pairs
 
 
-def _analyse(image: np.ndarray, step: int, sigma: float, gaps: np.ndarray | None, floor: float, threads: int) -> tuple[Band, Maxima]:
+def _analyse(
+    image: np.ndarray, step: int, sigma: float, gaps: np.ndarray | None, floor: float, threads: int
+) -> tuple[Band, Maxima]:
     """Filter a smoothed image in all directions, tile by tile, and keep only what describes each block."""
     stencils = _stencils(FLANK * sigma)
     margin = BLOCK + max(max(a.reach_x + b.reach_x, a.reach_y + b.reach_y) for a, b in stencils)
@@ -106,7 +110,9 @@ def _analyse(image: np.ndarray, step: int, sigma: float, gaps: np.ndarray | None
 
     def fill(corner: tuple[int, int]) -> None:
         top, left = corner
-        height, width = (min(side, BLOCK * count - start) for side, count, start in zip(TILE, blocks, corner, strict=True))
+        height, width = (
+            min(side, BLOCK * count - start) for side, count, start in zip(TILE, blocks, corner, strict=True)
+        )
         response = np.empty((ANGLES, height, width), np.float32)
         for out, (across, along) in zip(response, stencils, strict=True):
             ridges = np.empty((height + 2 * along.reach_y, width + 2 * along.reach_x), np.float32)
@@ -115,7 +121,9 @@ def _analyse(image: np.ndarray, step: int, sigma: float, gaps: np.ndarray | None
             correlate_into(out, ridges, along, 0, 0, 1)
         _summarise_blocks(response, top, left, activity, best)
 
-    map_on_threads(fill, [(y, x) for y in range(0, len(image), TILE[0]) for x in range(0, image.shape[1], TILE[1])], threads)
+    map_on_threads(
+        fill, [(y, x) for y in range(0, len(image), TILE[0]) for x in range(0, image.shape[1], TILE[1])], threads
+    )
     if gaps is not None:
         _fill_activity(activity, gaps[:: BLOCK * step, :: BLOCK * step])
     clutter = np.maximum(_clutter(activity, threads), np.float32(floor))

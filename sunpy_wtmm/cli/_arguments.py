@@ -51,7 +51,9 @@ def _add_command(commands: Any, name: str, purpose: str, *examples: str) -> argp
 
 def _add_loop_options(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("finding loops", f"The defaults suit most images. {SIZES}")
-    group.add_argument("--sensitivity", type=float, metavar="S", help="above 1 finds fainter loops, and more false ones")
+    group.add_argument(
+        "--sensitivity", type=float, metavar="S", help="above 1 finds fainter loops, and more false ones"
+    )
     group.add_argument("--min-width", type=size, metavar="SIZE", help="drop loops with a smaller FWHM")
     group.add_argument("--max-width", type=size, metavar="SIZE", help="the largest FWHM to look for (default: 24)")
     group.add_argument("--min-length", type=size, metavar="SIZE", help="drop shorter curves")
@@ -78,7 +80,9 @@ def _add_detect(commands: Any) -> None:
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="FITS or JPEG 2000")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("-o", "--output", type=Path, metavar="FILE", help=f"{RESULT} (default: IMAGE.loops.fits, here)")
-    where.add_argument("--output-dir", type=Path, metavar="DIR", help="write a result per image, skipping finished ones")
+    where.add_argument(
+        "--output-dir", type=Path, metavar="DIR", help="write a result per image, skipping finished ones"
+    )
     _add_loop_options(parser)
     edges = parser.add_argument_group("the published method")
     edges.add_argument("--edges", action="store_true", help="find the maxima chains on loops' flanks, not their axes")
@@ -105,7 +109,9 @@ def _add_track(commands: Any) -> None:
     purpose = "follow loops through a sequence of images"
     parser = _add_command(commands, "track", purpose, "sequence/*.fits --output tracks.fits --plot tracks.png")
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="from one observer, in any order")
-    parser.add_argument("-o", "--output", type=Path, metavar="FILE", help=f"{RESULT} (default: IMAGE.tracks.fits, here)")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help=f"{RESULT} (default: IMAGE.tracks.fits, here)"
+    )
     parser.add_argument("--max-shift", type=size, metavar="SIZE", help="furthest motion between frames (default: 8)")
     parser.add_argument("--max-gap", type=int, metavar="N", help="frames that a loop may be missed in (default: 3)")
     _add_loop_options(parser)

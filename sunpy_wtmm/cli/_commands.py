@@ -62,7 +62,9 @@ def demo(options: Namespace) -> int:
 def detect(options: Namespace) -> int:
     """Find the loops, or the edges, in one image or many."""
     method, images = "edges" if options.edges else "loops", _expanded(options.images)
-    _refuse(options, *((LOOP_OPTIONS, "does not go with --edges") if options.edges else (EDGE_OPTIONS, "needs --edges")))
+    _refuse(
+        options, *((LOOP_OPTIONS, "does not go with --edges") if options.edges else (EDGE_OPTIONS, "needs --edges"))
+    )
     chosen = _given(options, *LOOP_OPTIONS, *EDGE_OPTIONS, *SHARED_OPTIONS)
     if options.output_dir is not None:
         _refuse(options, ["plot"], "works on a single image, without --output-dir")
@@ -88,7 +90,9 @@ def _detect_many(options: Namespace, images: list[Path], method: Any, chosen: di
         if row["status"] == "failed":
             print(f"failed: {row['message']}".replace("ask to overwrite it", "pass --overwrite"), file=sys.stderr)
         else:
-            print(f"{row['status']}: {row['path']} -> {row['output']} ({row['loops']} {method}) {row['message']}".strip())
+            print(
+                f"{row['status']}: {row['path']} -> {row['output']} ({row['loops']} {method}) {row['message']}".strip()
+            )
     counts = Counter(table["status"])
     print(f"{counts['done']} done, {counts['skipped']} skipped, {counts['failed']} failed.")
     return 1 if counts["failed"] else 0

@@ -43,7 +43,9 @@ class Fits:
 
     def take(self, chosen: np.ndarray) -> Self:
         """Select pairs."""
-        return type(self)(self.pairings.take(chosen), self.points[chosen], self.misfits[:, chosen], self.information[chosen])
+        return type(self)(
+            self.pairings.take(chosen), self.points[chosen], self.misfits[:, chosen], self.information[chosen]
+        )
 
     def errors(self) -> np.ndarray:
         """Give the root-mean-square distance of each node from the true curve."""
@@ -83,7 +85,9 @@ def fit_curves(baseline: Baseline, views: tuple[View, View], pairings: Pairings)
             offset = points - baseline.observers[side]
             if iteration:
                 positions[side] = _nearest(view, curves[side], positions[side], offset)
-            normal = np.cross(*(view.at(column, curves[side], positions[side]) for column in (view.rays, view.tangents)))
+            normal = np.cross(
+                *(view.at(column, curves[side], positions[side]) for column in (view.rays, view.tangents))
+            )
             normal /= np.linalg.norm(normal, axis=-1, keepdims=True) + 1e-12
             error = view.at(view.values, curves[side], positions[side])[..., ERROR]
             miss = np.sum(normal * offset, axis=-1)

@@ -114,10 +114,16 @@ class LoopSet3D(CurveSet):
 
     def _sample_columns(self, rows: slice) -> dict[str, Any]:
         places = {name: column[rows] for name, column in self._places.items()}
-        return {"distance": arc_lengths(self._xyz[rows]) * u.Mm, **places, "error": self._curves.per_point["error"][rows]}
+        return {
+            "distance": arc_lengths(self._xyz[rows]) * u.Mm,
+            **places,
+            "error": self._curves.per_point["error"][rows],
+        }
 
     def _summary_columns(self) -> dict[str, Any]:
-        shapes = np.reshape([self._shape(self._curves.rows(index)) for index in range(len(self))], (-1, len(SHAPE_UNITS)))
+        shapes = np.reshape(
+            [self._shape(self._curves.rows(index)) for index in range(len(self))], (-1, len(SHAPE_UNITS))
+        )
         columns = {name: column * unit for (name, unit), column in zip(SHAPE_UNITS.items(), shapes.T, strict=True)}
         return {**columns, **self._curves.per_curve}
 
@@ -138,7 +144,10 @@ class LoopSet3D(CurveSet):
         return f"LoopSet3D: {len(self)} in Stonyhurst coordinates at {self._frame.obstime.isot}"
 
     def _file_content(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        frame = {"obstime": Time(self._frame.obstime.utc, precision=6).isot, "rsun_m": float(self._frame.rsun.to_value(u.m))}
+        frame = {
+            "obstime": Time(self._frame.obstime.utc, precision=6).isot,
+            "rsun_m": float(self._frame.rsun.to_value(u.m)),
+        }
         return self._places, {"frame": frame}
 
     @classmethod

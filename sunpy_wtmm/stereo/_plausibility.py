@@ -98,7 +98,10 @@ def _bending_clues(points: np.ndarray, separation: float) -> dict[str, np.ndarra
 
 def light_clues(views: tuple[View, View], fits: Fits) -> dict[str, np.ndarray]:
     """Compare width and brightness, which are nearly the same from any side."""
-    a, b = (view.at(view.values, *each) for view, *each in zip(views, fits.pairings.curves, fits.pairings.positions, strict=True))
+    a, b = (
+        view.at(view.values, *each)
+        for view, *each in zip(views, fits.pairings.curves, fits.pairings.positions, strict=True)
+    )
     if np.isnan(a[0, 0, WIDTH] + b[0, 0, WIDTH]):
         return {}
     typical = [np.median(view.values[:, BRIGHTNESS]) or 1 for view in views]

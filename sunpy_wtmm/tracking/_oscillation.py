@@ -220,7 +220,9 @@ def _fit(t: np.ndarray, y: np.ndarray, degree: int, fastest: float) -> _Fit:
         return _Fit(np.concatenate([[cycles, decay], weights]), y - design @ weights)
 
     bounds = ([FEWEST_CYCLES, 0], [highest, DECAYS[-1]])
-    best = optimize.least_squares(lambda guess: solved(guess).residuals, max(trials)[1:], bounds=bounds, method="dogbox")
+    best = optimize.least_squares(
+        lambda guess: solved(guess).residuals, max(trials)[1:], bounds=bounds, method="dogbox"
+    )
     return solved(best.x)
 
 

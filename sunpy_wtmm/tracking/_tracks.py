@@ -158,7 +158,9 @@ class TrackSet(Sequence[Track]):
         chosen = selected_indices(index, len(self))
         curves = self._curves.take(np.concatenate([np.empty(0, int), *map(self._detections, chosen)]))
         track = np.repeat(np.arange(len(chosen)), np.diff(self._starts)[chosen])
-        return type(self)(replace(curves, per_curve={**curves.per_curve, "track": track}), self._geometries, self._settings)
+        return type(self)(
+            replace(curves, per_curve={**curves.per_curve, "track": track}), self._geometries, self._settings
+        )
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -227,7 +229,9 @@ class TrackSet(Sequence[Track]):
         frames, angles = curves.per_curve["frame"][curves.owners], np.empty((curves.starts[-1], 2))
         for frame in np.unique(frames):
             rows = frames == frame
-            angles[rows] = sky_angles(self._geometries[frame].to_world(*(curves.per_point[name][rows] for name in "xy")))
+            angles[rows] = sky_angles(
+                self._geometries[frame].to_world(*(curves.per_point[name][rows] for name in "xy"))
+            )
         derived = {"Tx": angles[:, 0] * u.arcsec, "Ty": angles[:, 1] * u.arcsec}
         metadata = {"settings": self.settings, "frames": [geometry.to_header() for geometry in self._geometries]}
         write_curves(path, "TrackSet", curves, derived, metadata, overwrite)

@@ -21,7 +21,11 @@ PERCENTILES = (0.5, 99.9)
 def show_image(smap: GenericMap, axes: Any) -> WCSAxes:
     """Draw a Map in grey, stretched to show faint loops, so that coloured curves stand out on it."""
     geometry = Geometry.of_map(smap)
-    axes = plt.figure(layout="constrained").add_subplot(projection=geometry.wcs) if axes is None else solar_axes(axes, None)
+    axes = (
+        plt.figure(layout="constrained").add_subplot(projection=geometry.wcs)
+        if axes is None
+        else solar_axes(axes, None)
+    )
     values, missing = measured_values(smap)
     low, high = np.percentile(values[~missing], PERCENTILES) if not missing.all() else (0, 1)
     # Eight-bit images have been stretched already.

@@ -1,0 +1,90 @@
+"""
+The paper's TRACE case
+======================
+
+Remake the figures of McAteer et al. (2010) from the TRACE 171 Å image of 19 May 1998.
+"""
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+
+import sunpy_wtmm as wtmm
+from sunpy_wtmm.visualization import plot_loops
+
+smap = wtmm.data.paper_region()
+scales = wtmm.wavelet_scales()
+shortest = 70 * u.pix * smap.scale[0]
+
+# %%
+# The chains at scale 6 that are longer than 70 pixels. They run along the loops' flanks.
+
+edges = wtmm.detect_edges(smap, scales[6], min_length=shortest)
+plot_loops(smap, edges)
+
+# %%
+# Along a complete loop the argument swings round, and the modulus is high at both feet. Along an incomplete one the
+# argument hardly changes, and the modulus fades. We take the long chains that turn the most and the least.
+
+samples = [edges.samples(index) for index in range(12)]
+turning = [np.ptp(np.unwrap(each["argument"].value)[20:-20]) for each in samples]
+chosen = {"Complete": np.argmax(turning), "Incomplete": np.argmin(turning)}
+figure = plt.figure(figsize=(12, 7), layout="constrained")
+for row, (name, index) in enumerate(chosen.items()):
+    axes = figure.add_subplot(2, 3, 3 * row + 1, projection=smap)
+    plot_loops(smap, edges[[index]], axes=axes, color="red").set_title(name)
+    points = samples[index]
+    values = {
+        "Modulus [DN]": points["modulus"].value,
+        "Argument [deg]": np.degrees(np.unwrap(points["argument"].value)),
+    }
+    for column, (label, value) in enumerate(values.items(), 2):
+        axes = figure.add_subplot(2, 3, 3 * row + column, xlabel="Distance [arcsec]", ylabel=label)
+        axes.plot(points["distance"].value, value)
+
+# %%
+# Small scales break loops up, and large ones merge them.
+
+figure = plt.figure(figsize=(14, 4.2), layout="constrained")
+for place, index in enumerate([2, 6, 12], 1):
+    chains = wtmm.detect_edges(smap, scales[index], min_length=shortest)
+    axes = figure.add_subplot(1, 3, place, projection=smap)
+    plot_loops(smap, chains, axes=axes, linewidth=0.7).set_title(f"Scale {index}: {scales[index]:.1f}")
+
+# %%
+# The count and the longest length against scale, beside those of the manual tracing by Aschwanden et al. (2008).
+
+scan = wtmm.scan_scales(smap, scales)
+figure, panels = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+curves = {"Chains over 70 pixels": (scan["count"], 154), "Longest chain [pixels]": (scan["longest"].value, 463)}
+for axes, (label, (values, manual)) in zip(panels, curves.items(), strict=True):
+    axes.plot(values, ".-", label="Maxima chains")
+    axes.axhline(manual, color="grey", label="Manual tracing")
+    axes.set(xlabel="Scale index", ylabel=label)
+    axes.legend()
+
+# %%
+# The cumulative length distribution, and our figures beside the published ones.
+
+result = wtmm.length_statistics(edges)
+lengths = np.sort((edges.summary["length"] / smap.scale[0]).to_value(u.pix))[::-1]
+figure, axes = plt.subplots(layout="constrained")
+axes.loglog(lengths, np.arange(1, len(lengths) + 1), ".", label="Scale 6")
+for slope, label in ((result.slope, "Maximum likelihood"), (-2.78, "The paper's slope")):
+    axes.loglog(lengths, result.count * (lengths / 70) ** slope, label=f"{label}, {slope:.2f}")
+axes.set(xlabel="Length [pixels]", ylabel="Number of chains at least this long")
+axes.legend()
+
+print("                over 70 px  longest  slope")
+print("Manual tracing         154      463  -2.8")
+print("The paper             ~140     ~486  -2.78 +/- 0.1")
+print(f"This package    {result.count:10} {result.longest.value:8.0f}  {result.slope:.2f} +/- {result.slope_error:.2f}")
+
+# %%
+# Count and longest length agree to about 5%. They cannot be identical: the paper's image was flat-fielded and de-spiked
+# while ours is raw, and it states neither its threshold nor its region's corner. Its program also links whole pixels,
+# where we follow contours, so chains part at different places.
+#
+# The slope differs by more than its error. The distribution is no pure power law but steepens with length, so a slope
+# depends on the estimator, which the paper does not name. On the chains of the authors' own program, maximum likelihood
+# gives -1.84, a fit of log rank on log length -2.11, and a fit on an even grid of lengths -3.07.

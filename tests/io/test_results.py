@@ -1,0 +1,130 @@
+import sys
+from pathlib import Path
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.io import fits
+from astropy.table import Table
+from drawn import assert_same_tables
+
+import sunpy_wtmm as wtmm
+from sunpy_wtmm._io import results
+
+SAMPLES = Path(__file__).parents[1] / "formats"
+
+
+@pytest.fixture(params=["fits", "ecsv", "asdf"])
+def path(request):
+    return Path(f"bögen 1.{request.param}")
+
+
+def assert_same_sets(a, b):
+    assert a.settings == b.settings
+    assert_same_tables(a.summary, b.summary)
+    for index in range(len(a))[-1:]:
+        assert_same_tables(a.samples(index), b.samples(index))
+        assert a[index].obstime == b[index].obstime
+        assert u.allclose(a[index].cartesian.xyz, b[index].cartesian.xyz, rtol=1e-10)
+
+
+@pytest.mark.parametrize("count", [0, 1, 5000])
+def test_round_trip_of_edges(arcs, path, count):
+    edges = wtmm.detect_edges(arcs.rotate(10 * u.deg), threshold=0, min_length=0 * u.pix)
+    edges = edges[-1 - np.arange(count) % 20]
+    edges.write(path)
+    back = wtmm.LoopSet.read(path)
+    assert_same_sets(back, edges)
+    assert back.to_labels().wcs.to_header() == edges.to_labels().wcs.to_header()
+
+
+def test_round_trip_of_axes_and_plain_astropy(arc_loops, path):
+    arc_loops.write(path)
+    back = wtmm.LoopSet.read(path)
+    assert_same_sets(back, arc_loops)
+    assert u.allclose(back[0].observer.cartesian.xyz, arc_loops[0].observer.cartesian.xyz, atol=1 * u.m)
+    table = Table.read(path)
+    assert u.allclose(table["Tx"][table["loop"] == 1].quantity, arc_loops[1].Tx)
+
+
+@pytest.mark.parametrize("count", [0, 3])
+def test_round_trip_in_3d_and_of_tracks(pair, tracks, path, count):
+    loops = wtmm.reconstruct_loops(pair[0].loops, pair[1].loops)[:count]
+    loops.write(path)
+    assert_same_sets(wtmm.LoopSet3D.read(path), loops)
+    tracks[:count].write(path, overwrite=True)
+    back = wtmm.TrackSet.read(path)
+    assert_same_tables(back.summary, tracks[:count].summary)
+    assert_same_sets(back.loops_in(5), tracks[:count].loops_in(5))
+    with pytest.raises(ValueError, match=r"Open it with TrackSet\.read"):
+        wtmm.LoopSet.read(path)
+
+
+def test_users_text_stays_text(arcs, path):
+    name = "=1e3 'é' & #: null.txt".replace(":", ";")
+    Path(name).write_text("1 2 3\n1 4 5\n")
+    wtmm.read_tracings(name, arcs).write(path)
+    assert wtmm.LoopSet.read(path).settings["source"] == name
+
+
+def test_truncated_anywhere(arc_loops, path):
+    arc_loops.write(path)
+    whole = path.read_bytes()
+    # What follows an ASDF file's last block is only an index.
+    end = whole.find(b"#ASDF BLOCK INDEX") if path.suffix == ".asdf" else len(whole)
+    for size in [0, 3, 2880, *np.linspace(100, end - 2, 25).astype(int)]:
+        path.write_bytes(whole[:size])
+        with pytest.raises(ValueError, match="truncated"):
+            wtmm.LoopSet.read(path)
+
+
+def test_foreign_and_newer_files(arc_loops, path, monkeypatch):
+    Table({"x": [1.0]}).write(path)
+    Path("words.fits").write_text("no table at all")
+    for foreign in (path, "words.fits"):
+        with pytest.raises(ValueError, match="not written by sunpy_wtmm"):
+            wtmm.LoopSet.read(foreign)
+    with monkeypatch.context() as patch:
+        patch.setattr(results, "FORMAT_VERSION", 2)
+        arc_loops.write(path, overwrite=True)
+    with pytest.raises(ValueError, match="version 2, newer"):
+        wtmm.LoopSet.read(path)
+
+
+def test_ecsv_saved_again_on_windows(arc_loops):
+    arc_loops.write("a.ecsv")
+    Path("b.ecsv").write_bytes(Path("a.ecsv").read_text().rstrip().replace("\n", "\r\n").encode("utf-16"))
+    assert_same_sets(wtmm.LoopSet.read("b.ecsv"), arc_loops)
+
+
+@pytest.mark.parametrize("failure", [OSError(28, "No space left on device"), KeyboardInterrupt()])
+def test_a_failed_write_loses_nothing(arc_loops, monkeypatch, failure):
+    def half_write(self, path):
+        path.write_bytes(b"SIMPLE")
+        raise failure
+
+    arc_loops.write("a.fits")
+    with pytest.raises(FileExistsError, match="overwrite"):
+        arc_loops[:1].write("a.fits")
+    monkeypatch.setattr(fits.HDUList, "writeto", half_write)
+    with pytest.raises(type(failure)):
+        arc_loops[:1].write("a.fits", overwrite=True)
+    assert list(Path().iterdir()) == [Path("a.fits")]
+    assert len(wtmm.LoopSet.read("a.fits")) == 2
+
+
+def test_unknown_suffix_and_missing_extra(arc_loops, monkeypatch):
+    with pytest.raises(ValueError, match=r"\.fits, \.ecsv or \.asdf"):
+        arc_loops.write("a.csv")
+    monkeypatch.setitem(sys.modules, "asdf", None)
+    with pytest.raises(ImportError, match="pip install"):
+        arc_loops.write("a.asdf")
+
+
+@pytest.mark.parametrize("kind", ["LoopSet", "LoopSet3D", "TrackSet"])
+def test_files_of_format_version_1_still_open(path, kind):
+    result = getattr(wtmm, kind).read(SAMPLES / "v1" / f"{kind}{path.suffix}")
+    expected = Table.read(SAMPLES / "v1" / f"{kind}.summary.csv")
+    assert result.summary.colnames[: len(expected.colnames)] == expected.colnames
+    for name in expected.colnames:
+        np.testing.assert_allclose(np.asarray(result.summary[name]), expected[name], rtol=1e-7)

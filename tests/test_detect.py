@@ -1,0 +1,140 @@
+import astropy.units as u
+import numpy as np
+import pytest
+from drawn import ARCS, FWHM, PIXEL, X, Y, arc, as_map, assert_finds, line, noisy_map, pixels, tubes, with_data
+from scipy import ndimage
+from scipy.special import ndtr
+
+import sunpy_wtmm as wtmm
+from sunpy_wtmm._image import read_map
+from sunpy_wtmm._wavelets import directional
+
+
+@pytest.mark.parametrize("noise", [True, False])
+@pytest.mark.parametrize("sigma", [1, 2, 4, 7])
+def test_axis_width_and_brightness(sigma, noise):
+    image = tubes(ARCS[:1], sigma)
+    smap = noisy_map(image) if noise else as_map(image)
+    loops = wtmm.detect_loops(smap)
+    assert_finds(loops, ARCS[:1], smap)
+    assert u.allclose(loops.summary["width"], FWHM * sigma * PIXEL, rtol=0.08)
+    assert u.allclose(loops.summary["brightness"], 120 * u.DN, rtol=0.08)
+
+
+def test_thin_and_wide_loops_in_one_call_and_the_range_of_widths():
+    smap = noisy_map(tubes(ARCS[:1], 6) + tubes(ARCS[1:], 1.1))
+    assert_finds(wtmm.detect_loops(smap), ARCS, smap)
+    assert_finds(wtmm.detect_loops(smap, min_width=4 * u.arcsec), ARCS[:1], smap)
+    assert_finds(wtmm.detect_loops(smap, max_width=5 * u.pix), ARCS[1:], smap)
+
+
+def test_tight_bend_is_not_pulled_inwards():
+    [points] = pixels(wtmm.detect_loops(noisy_map(tubes([arc(100, 90, 25, -20, 200)]))))
+    assert np.median(np.hypot(*(points - [100, 90]).T)) == pytest.approx(25, abs=0.15)
+
+
+@pytest.mark.parametrize("degrees", [15, 40, 90])
+def test_loops_keep_their_identity_through_a_crossing(degrees):
+    ways = [90 * np.array([np.cos(angle), np.sin(angle)]) for angle in np.radians([20, 20 + degrees])]
+    curves = [line([112, 100] - way, [112, 100] + way) for way in ways]
+    smap = noisy_map(tubes(curves[:1]) + tubes(curves[1:], peak=80))
+    assert_finds(wtmm.detect_loops(smap), curves, smap)
+
+
+def test_faint_top_is_bridged():
+    smap = noisy_map(tubes(ARCS[:1], peak=120 * np.clip(np.abs(np.linspace(-1, 1, 1500)) - 0.08, 0, 1)))
+    assert_finds(wtmm.detect_loops(smap), ARCS[:1], smap)
+
+
+def test_what_is_no_loop_is_left_out():
+    rng = np.random.default_rng(2)
+    moss = 60 * np.exp(4 * ndimage.gaussian_filter(rng.normal(size=X.shape), 2)) * ndtr((X - 120) / 8)
+    smap = noisy_map(moss + 300 * np.exp(-((X - 50) ** 2 + (Y - 50) ** 2) / 20))
+    smap.data[rng.integers(200, size=60), rng.integers(224, size=60)] += 900
+    smap.data[120] += 80
+    smap.data[:, 30] -= 100
+    assert len(wtmm.detect_loops(smap)) == 0
+
+
+def test_the_limb_is_left_out_but_the_same_curve_elsewhere_is_not():
+    at_limb = as_map(0.0 * X, centre=(975, 0))
+    sky = at_limb.wcs.pixel_to_world(X, Y)
+    height = ((np.hypot(sky.Tx, sky.Ty) - 1.008 * at_limb.rsun_obs) / PIXEL).to_value(u.one)
+    rim = 200 * np.exp(-0.5 * (height / 3) ** 2)
+    assert len(wtmm.detect_loops(noisy_map(rim, centre=(975, 0)))) == 0
+    assert len(wtmm.detect_loops(noisy_map(rim))) == 1
+
+
+def test_read_out_ripple_goes_and_a_faint_straight_loop_stays():
+    curve = line((15, 20), (210, 170))
+    smap = noisy_map(8 * np.sin(0.6 * X + 0.17 * Y) + tubes([curve], peak=30))
+    assert_finds(wtmm.detect_loops(smap), [curve], smap, offset=0.4)
+
+
+def test_dark_threads(arcs):
+    negative = with_data(arcs, 500 - arcs.data)
+    loops = wtmm.detect_loops(negative, dark=True)
+    assert_finds(loops, ARCS, arcs)
+    assert np.all(loops.summary["brightness"] < -100 * u.DN)
+
+
+def test_sensitivity_and_minimum_length(region, arcs):
+    few, many = (wtmm.detect_loops(region.map, sensitivity=each) for each in (0.15, 2))
+    assert len(few) < len(many)
+    assert few.summary["significance"].min() >= 1 / 0.15
+    assert_finds(wtmm.detect_loops(arcs, min_length=110 * u.arcsec), ARCS[:1], arcs)
+
+
+@pytest.mark.parametrize("turns", range(4))
+@pytest.mark.parametrize("mirror", [1, -1])
+def test_same_loops_whichever_way_the_image_is_stored(region, turns, mirror):
+    data = region.map.data[100:400, 60:451]
+    y, x = (np.rot90(each[::mirror], turns) for each in np.indices(data.shape, float))
+    upright, turned = (pixels(wtmm.detect_loops(as_map(each))) for each in (data, np.rot90(data[::mirror], turns)))
+    for a, b in zip(upright, turned, strict=True):
+        back = [ndimage.map_coordinates(each, b.T[::-1], order=1, mode="nearest") for each in (x, y)]
+        np.testing.assert_allclose(np.transpose(back), np.clip(a, 0, [390, 299]), atol=1e-6)
+
+
+def test_same_loops_for_any_tiles_and_threads(region, monkeypatch):
+    expected = np.concatenate(pixels(wtmm.detect_loops(region.map, threads=1)))
+    monkeypatch.setattr(directional, "TILE", (36, 100))
+    np.testing.assert_array_equal(np.concatenate(pixels(wtmm.detect_loops(region.map, threads=3))), expected)
+
+
+def test_accuracy_and_stated_errors_on_a_simulated_region(region):
+    loops = wtmm.detect_loops(region.map)
+    score = wtmm.compare_loops(loops, region.loops)
+    assert score.f1 > 0.85
+    assert score.whole_loop_f1 > 0.7
+    stated = np.median(np.concatenate([loops.samples(i)["error"] for i in range(len(loops))]))
+    assert 0.3 < score.offset / (0.6745 * stated) < 1.5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [({"sensitivity": 0}, "between"), ({"min_length": 30}, "unit"), ({"min_width": 30 * u.pix}, "Raise max_width")],
+)
+def test_bad_options_are_named(arcs, options, message):
+    with pytest.raises((TypeError, ValueError), match=message):
+        wtmm.detect_loops(arcs, **options)
+
+
+def test_trace_has_occults_long_loops_and_no_detector_artefact(real, trace):
+    loops, occult = wtmm.detect_loops(trace), wtmm.read_tracings(real("reference/occult2_idl.txt"), trace)
+    assert wtmm.compare_loops(loops, occult[occult.summary["length"] > 35 * u.arcsec]).recall > 0.9
+    for points in pixels(loops):
+        assert np.abs(points[:, 1] - 194).max() > 3, "the bad row"
+        assert points.max(axis=0).min() > 100 or points[:, 0].max() > 200, "the ripple in the dark corner"
+
+
+def test_quiet_sun_has_far_fewer_loops_than_active_regions(real):
+    def traced(folder):
+        paths = sorted(real(folder).glob("*.fits"))[::3]
+        return sum(wtmm.detect_loops(read_map(path)).summary["length"].sum() for path in paths)
+
+    assert traced("aia_quiet") < 0.1 * traced("aia_loops")
+
+
+def test_eight_bit_eui_image(real):
+    assert len(wtmm.detect_loops(read_map(real("large/eui_hri_174_2048.jp2")))) > 100

@@ -84,9 +84,8 @@ def stereo() -> None:
                     stated.append(loops.samples(index)["error"].to_value(u.Mm))
         error = np.concatenate(errors)
         covered = np.mean(error < 2 * np.concatenate(stated))
-        print(
-            f"{separation}: {len(errors) / pairs:.2f} {len(recovered) / len(SEEDS):.1f} {np.median(error):.2f} {covered:.2f}"
-        )
+        right, count = len(errors) / pairs, len(recovered) / len(SEEDS)
+        print(f"{separation}: {right:.2f} {count:.1f} {np.median(error):.2f} {covered:.2f}", flush=True)
 
 
 def _tree(curve: np.ndarray) -> cKDTree:

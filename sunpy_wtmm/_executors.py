@@ -1,4 +1,4 @@
-"""Running one function over many jobs in other processes. Each job comes back with its result, or with what killed it."""
+"""Running a function over many jobs in other processes. Each comes back with its result, or with what killed it."""
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence

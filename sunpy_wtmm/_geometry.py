@@ -123,7 +123,7 @@ class Geometry:
             # Rounded, so that an angle worth a whole number of pixels acts exactly like that number.
             pixels = np.round((size / self.pixel_size).to_value(u.one), 9)
         else:
-            raise u.UnitsError(f"{name} needs a unit of pixels or angle, not {size.unit}.")
+            raise ValueError(f"{name} needs a unit of pixels or angle, not {size.unit}.")
         if not np.all(np.isfinite(pixels) & (pixels >= 0)):
             raise ValueError(f"{name} must be finite and not negative, but is {size}.")
         return np.ravel(pixels)

@@ -19,7 +19,7 @@ def available_cores() -> int:
 
 
 def thread_count(threads: int | None) -> int:
-    """Resolve a ``threads`` option: all cores by default, but one inside a Dask worker, which shares them out itself."""
+    """Resolve a ``threads`` option: all cores by default, but one in a Dask worker, as Dask shares them out."""
     if threads is None:
         return 1 if _inside_dask_worker() else available_cores()
     return whole_number(threads, "threads", 1)
@@ -35,7 +35,7 @@ def map_on_threads(function: Callable[[Item], Result], items: Iterable[Item], th
 
 @lru_cache(maxsize=4)
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
-    """Keep threads between calls, as new ones take milliseconds to spread over the cores. A forked child gets its own."""
+    """Keep threads between calls: new ones are slow to spread over the cores. A forked child gets its own."""
     return ThreadPoolExecutor(threads, thread_name_prefix="sunpy_wtmm")
 
 

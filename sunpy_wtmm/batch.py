@@ -173,7 +173,17 @@ def _plan(sources: list[Path], folder: Path, ending: str) -> list[_Job]:
     # Some file systems do not tell capitals from small letters.
     uses = Counter(stem.casefold() for stem in stems)
     jobs = [_Job(source, folder / (stem + ending)) for source, stem in zip(sources, stems, strict=True)]
-    return [job if uses[stem.casefold()] == 1 else _with_digest(job) for job, stem in zip(jobs, stems, strict=True)]
+    return [
+        job if uses[stem.casefold()] == 1 or _has_own_result(job) else _with_digest(job)
+        for job, stem in zip(jobs, stems, strict=True)
+    ]
+
+
+def _has_own_result(job: _Job) -> bool:
+    try:
+        return bool(LoopSet.read(job.target).settings["source"]["path"] == str(job.source))
+    except (OSError, ValueError, KeyError, TypeError):
+        return False
 
 
 def _with_digest(job: _Job) -> _Job:

@@ -24,8 +24,8 @@ SENSITIVITY_RANGE = (0.1, 10)
 LIMB_RANGE = (0.996, 1.02)
 # In pixels: JPEG spreads a bad row over its block, and a slope ends in a false crest at the image's border.
 DEFECT_REACH, BORDER_REACH = 4.0, 3.0
-# A curve along a row or column, within this slope, is a defect if its σ is below that of any telescope, or if it lies at
-# the detector's rim. Both are in pixels.
+# A curve along a row or column, within this slope, is a defect if its σ is below that of any telescope, or if it lies
+# at the detector's rim. Both are in pixels.
 STREAK_SLOPE, STREAK_SIGMA, STREAK_MARGIN = 0.025, 0.7, 16
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from astropy.table import QTable
 from sunpy.map import GenericMap
 
-from ._curves import Curves
 from ._image import clean_image
 from ._threads import map_on_threads, thread_count
 from ._tracing.edges import EdgeFinder
@@ -142,9 +141,9 @@ def scaling_indices(smap: GenericMap, edges: LoopSet, scales: u.Quantity | None 
     """
     Measure how the modulus of each chain changes with scale, which tells structure from noise.
 
-    Every maximum is followed from the chain's own scale through ``scales``, for as long as a maximum with the same
-    direction lies nearby. Its index is the slope of log modulus on log scale, and the chain's is the median of those.
-    A step gives 0, a line thinner than the wavelet -1, white noise about -1, and a point -2.
+    Every maximum is followed through ``scales`` by the strongest maximum within 1.5 σ of it. Its index is the slope of
+    log modulus on log scale, and the chain's is the median of those. A step gives 0, a line thinner than the wavelet
+    -1, white noise -1, and a point -2. A weak chain close beside a strong one takes on the strong one's index.
 
     Parameters
     ----------
@@ -183,7 +182,6 @@ def scaling_indices(smap: GenericMap, edges: LoopSet, scales: u.Quantity | None 
 
     points = edges._curves.per_point
     x, y = image.from_map_pixels(points["x"], points["y"])
-    chains = Curves(edges._curves.starts, {"x": x, "y": y, "argument": points["argument"].to_value(u.rad)})
-    slopes = maxima_line_slopes(EdgeFinder(image.array, image.gaps, sigmas[-1]), chains, sigma, sigmas)
-    per_chain = (slopes[chains.rows(index)] for index in range(len(chains)))
+    slopes = maxima_line_slopes(EdgeFinder(image.array, image.gaps, sigmas[-1]), x, y, sigmas)
+    per_chain = (slopes[edges._curves.rows(index)] for index in range(len(edges)))
     return np.array([np.nanmedian(each) if np.isfinite(each).any() else np.nan for each in per_chain])

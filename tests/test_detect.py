@@ -36,7 +36,7 @@ def test_tight_bend_is_not_pulled_inwards():
 @pytest.mark.parametrize("degrees", [15, 40, 90])
 def test_loops_keep_their_identity_through_a_crossing(degrees):
     ways = [90 * np.array([np.cos(angle), np.sin(angle)]) for angle in np.radians([20, 20 + degrees])]
-    curves = [line([112, 100] - way, [112, 100] + way) for way in ways]
+    curves = [line(-way, way) + np.array([112, 100]) for way in ways]
     smap = noisy_map(tubes(curves[:1]) + tubes(curves[1:], peak=80))
     assert_finds(wtmm.detect_loops(smap), curves, smap)
 

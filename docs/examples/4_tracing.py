@@ -2,8 +2,8 @@
 Comparing with a tracing
 ========================
 
-Score the detected loops against a table of clicks. Here the clicks are simulated: points on the true loops, half a pixel
-off.
+Score the detected loops against a table of clicks. Here the clicks are simulated: points on the true loops, half a
+pixel off.
 """
 
 import tempfile

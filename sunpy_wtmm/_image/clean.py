@@ -95,7 +95,7 @@ def _check_size(shape: tuple[int, ...]) -> None:
 
 
 def measured_values(smap: GenericMap) -> tuple[np.ndarray, np.ndarray]:
-    """Give a Map's data as an array, not to be changed, and the pixels that are not finite, masked, blank or padding."""
+    """Give a Map's data, not to be changed, and the pixels that are not finite, masked, blank or padding."""
     data = smap.data.compute() if hasattr(smap.data, "compute") else smap.data
     values = np.asarray(np.ma.getdata(data))
     if values.dtype.kind not in "biuf":

@@ -53,7 +53,7 @@ def _suspect_stretches(image: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """List the rows and first columns of stretches that lie mostly above, or mostly below, both their neighbours."""
     half = STRETCH // 2
     above, row, below = image[1:-3], image[2:-2], image[3:-1]
-    suspect = False
+    suspect = np.array(False)
     for beyond in ((row > above) & (row > below), (row < above) & (row < below)):
         counts = np.add.reduceat(beyond.view(np.uint8), np.arange(0, row.shape[1], half), axis=1, dtype=np.uint8)
         sizes = np.minimum(STRETCH, row.shape[1] - half * np.arange(counts.shape[1] - 1))

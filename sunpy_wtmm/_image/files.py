@@ -22,7 +22,8 @@ def read_map(path: Path) -> GenericMap:
         import_extra("asdf", "asdf", "An ASDF file")
     try:
         with warnings.catch_warnings():
-            warnings.filterwarnings("error", "File may have been truncated")
+            # If the data are cut short, an error follows these.
+            warnings.filterwarnings("ignore", "File may have been truncated|Error when reading HDU")
             # Many AIA files keep the keyword after their conversion to floats.
             warnings.filterwarnings("ignore", "Invalid 'BLANK' keyword")
             found = sunpy.map.Map(path, **({"memmap": False} if ".f" in path.name.lower() else {}))

@@ -25,7 +25,7 @@ def mark_padding(values: np.ndarray, missing: np.ndarray) -> None:
     sides |= {0: FLAT_SIDE, lowest: FLAT_SIDE}
     padding = np.zeros(values.shape, bool)
     for fill, side in sides.items():
-        if np.count_nonzero(values == fill) < side**2:
+        if not np.isfinite(fill) or np.count_nonzero(values == fill) < side**2:
             continue
         flat, rim = (_near(values, missing, fill, tolerance) for tolerance in (FLAT_TOLERANCE, RIM_TOLERANCE))
         if (flat := shrink(flat, side)).any():

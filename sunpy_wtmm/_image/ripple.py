@@ -16,7 +16,7 @@ BLOCK, SKIRT = 16, 3
 PEAK, SKIRT_LEVEL = 5.0, 2.0
 # A straight loop makes a whole ray in the spectrum. A peak must be this many times higher than its ray, at these
 # distances from it.
-ABOVE_RAY, RAY_OFFSETS = 3.0, np.array([-12, -10, -8, -6, 6, 8, 10, 12])
+ABOVE_RAY, RAY_OFFSETS = 2.0, np.array([-12, -10, -8, -6, 6, 8, 10, 12])
 
 
 def remove_ripple(image: np.ndarray) -> None:
@@ -56,6 +56,4 @@ def _is_isolated(amplitude: np.ndarray, row: int, column: int) -> bool:
     if radius <= RAY_OFFSETS.max():
         return False
     rows, columns = np.rint(np.outer([signed_row, column], 1 + RAY_OFFSETS / radius)).astype(int)
-    return bool(
-        amplitude[row, column] > ABOVE_RAY * np.median(amplitude[rows % height, np.minimum(columns, width - 1)])
-    )
+    return bool(amplitude[row, column] > ABOVE_RAY * np.max(amplitude[rows % height, np.minimum(columns, width - 1)]))

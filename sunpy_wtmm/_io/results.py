@@ -34,7 +34,7 @@ def write_curves(
     stored = {**curves.per_point, **{PER_CURVE + name: column[owners] for name, column in curves.per_curve.items()}}
     # With the point's number last, a text file cut within its last row cannot pass for whole.
     columns = {"loop": owners, **stored, **derived, "point": np.arange(len(owners)) - curves.starts[owners]}
-    units = {name: getattr(column, "unit", None) for name, column in columns.items()}
+    units: dict[str, Any] = {name: getattr(column, "unit", None) for name, column in columns.items()}
     table = Table([Column(np.asarray(column), name, unit=units[name] or None) for name, column in columns.items()])
     described = {
         "format_version": FORMAT_VERSION,

@@ -14,7 +14,7 @@ from scipy import ndimage
 from .._wavelets.directional import Band, Maxima, transform
 from . import following
 from .joining import join, split_at_footpoints
-from .occupancy import BARRIER, FREE, GAP, LOOP, occupy
+from .occupancy import BARRIER, FREE, GAP, LOOP, occupy, share_along_barriers
 from .seeds import Seeds
 from .splines import resample
 from .tubes import CONTRAST, ROWS, SIGMA, X, Y, add_tube, refine
@@ -71,7 +71,13 @@ def find_axes(
     axes += tracer.discover()
     joined = [tracer.merge([axes[i] for i in members], tube) for members, tube in join([axis.tube for axis in axes])]
     parts = [part for axis in joined for part in tracer.split(axis)]
-    return [part for part in parts if part.significance * sensitivity >= 1]
+    # A path may cross a bright barrier at a slant, and fitting then turns it to run along.
+    return [
+        part
+        for part in parts
+        if part.significance * sensitivity >= 1
+        and share_along_barriers(tracer.occupancy, part.tube[X], part.tube[Y], following.PARALLEL) < 0.5
+    ]
 
 
 class _Tracer:
@@ -105,7 +111,7 @@ class _Tracer:
             points, score = following.trace(band, self.occupancy, seed, response, self.strict)
             significance = score / (SIGNIFICANT_SCORE * WIDER_SCORE**index)
             if significance * self.sensitivity >= 1 and points.shape[1] >= FEWEST_POINTS:
-                axes.append(Axis(*self._fit_anew(points, index), significance))
+                axes.append(Axis(*self._fit_anew(points, index, FIRST_SIGMA * self._sigma(index)), significance))
                 self._subtract(axes[-1].tube)
             else:
                 self.seeds.give_up(index, points / band.step)
@@ -121,7 +127,7 @@ class _Tracer:
         seed = np.array([tube[X, k] / band.step, tube[Y, k] / band.step, np.arctan2(dy, dx)])
         points, _ = following.trace(band, self.occupancy, seed, 0.0, self.lenient)
         if points.shape[1] >= FEWEST_POINTS:
-            axis.tube, axis.band = self._fit_anew(points, axis.band)
+            axis.tube, axis.band = self._fit_anew(points, axis.band, tube[SIGMA].mean())
         self._subtract(axis.tube)
 
     def merge(self, pieces: list[Axis], tube: np.ndarray) -> Axis:
@@ -143,10 +149,10 @@ class _Tracer:
             Axis(part, axis.band, axis.significance * share / whole) for part, share in zip(parts, shares, strict=True)
         ]
 
-    def _fit_anew(self, points: np.ndarray, index: int) -> tuple[np.ndarray, int]:
+    def _fit_anew(self, points: np.ndarray, index: int, sigma: float) -> tuple[np.ndarray, int]:
         """Fit a tube along a path, moving on to wider bands while it is as wide as its band allows."""
         tube = np.zeros((ROWS, points.shape[1]))
-        tube[:2], tube[SIGMA] = points, FIRST_SIGMA * self._sigma(index)
+        tube[:2], tube[SIGMA] = points, sigma
         tube = self._fit(tube, index, 3)
         while index + 1 < len(self.bands) and tube[SIGMA].mean() > 0.9 * self._widest(index):
             index += 1

@@ -22,7 +22,8 @@ def chain_maxima(fields: MaximaFields, allowed: np.ndarray, threads: int) -> Cur
     """
     Chain the maxima between ``allowed`` pixels, none of which may lie on the border.
 
-    Points have ``x``, ``y`` and the gradient ``fx``, ``fy``. Lone maxima are dropped, and a closed chain ends with its first point again.
+    Points have ``x``, ``y`` and the gradient ``fx``, ``fy``. Lone maxima are dropped, and a closed chain ends
+    with its first point again.
     """
     width = allowed.shape[1]
     fx, fy, n, n_prime = (field.ravel() for field in fields)
@@ -51,7 +52,7 @@ def _mark_maxima(n: np.ndarray, n_prime: np.ndarray, allowed: np.ndarray, width:
 
 
 @inlined
-def _neighbour(n: np.ndarray, width: int, side: int, forwards: bool) -> int:
+def _neighbour(n: np.ndarray, width: int, side: int, forwards: np.bool_) -> int:
     """Find the side through which the contour leaves the next cell. Going forwards keeps N > 0 on one hand."""
     pixel, vertical = side >> 1, side & 1
     along, across = (width, 1) if vertical else (1, width)
@@ -74,6 +75,7 @@ def _link(
     n: np.ndarray, width: int, maxima: np.ndarray, state: np.ndarray, sides: np.ndarray, starts: np.ndarray
 ) -> int:
     count = used = 0
+    # The directions are not literals, for each of which Numba would compile the helper anew.
     # Open chains are walked from their first points; whatever is left after that is closed.
     for rings in range(2):
         for first in maxima:

@@ -2,9 +2,9 @@
 Following a ridge by beam search.
 
 Many candidate paths advance together, step by step. Each earns the wavelet's response along it, in units of the local
-clutter, and pays a toll per step and a fine for changing its curvature. The sum is the response to a wavelet bent to fit
-the path. A path may run at a loss for a while, which carries it through crossings and over faint loop tops, and it is
-cut where its score was highest. Lengths are in the band's pixels and angles in radians.
+clutter, and pays a toll per step and a fine for changing its curvature. The sum is the response to a wavelet bent to
+fit the path. A path may run at a loss for a while, which carries it through crossings and over faint loop tops, and it
+is cut where its score was highest. Lengths are in the band's pixels and angles in radians.
 """
 
 import math

@@ -1,48 +1,37 @@
-"""Following modulus maxima from scale to scale."""
+"""
+Following modulus maxima from scale to scale.
 
-from collections.abc import Iterator, Mapping
+A maximum's successor is the strongest one in its cone of influence, a neighbourhood that grows with the scale. Taking
+the nearest instead would make noise look sharper than it is, because most of its lines fade out as they end.
+"""
 
 import numpy as np
-from scipy.spatial import cKDTree
+from scipy import ndimage
 
 from .._curves import Curves
 from .edges import EdgeFinder
 
-# The flank of a line or point moves by the change in σ; the rest, in σ, allows for noise and for spacing of points.
-DRIFT_PER_SIGMA_CHANGE = 1.5
-SLACK = 0.6
-# A maximum is the same one only if its gradient has turned by less than about this, in radians.
-LARGEST_TURN = 0.7
+# In σ: the cone's half width. The flank of a line or a point moves by at most 1 σ.
+CONE = 1.5
+# Maxima are gathered on a grid with this many cells to the half width.
+CELLS = 4
 
 
-def maxima_line_slopes(finder: EdgeFinder, chains: Curves, sigma: float, sigmas: np.ndarray) -> np.ndarray:
-    """Fit log modulus against log σ for each point of chains found at ``sigma``; NaN if followed over one scale."""
-    sums = np.zeros((5, chains.starts[-1]))
-    for onward in (np.sort(sigmas[sigmas >= sigma]), np.sort(sigmas[sigmas < sigma])[::-1]):
-        for reached, alive, modulus in _follow(finder, chains, sigma, onward):
-            s, m = np.full(len(alive), np.log(reached / sigma)), np.log(modulus)
-            sums[:, alive] += [np.ones(len(alive)), s, m, s * s, s * m]
+def maxima_line_slopes(finder: EdgeFinder, x: np.ndarray, y: np.ndarray, sigmas: np.ndarray) -> np.ndarray:
+    """Fit log modulus against log σ in the cone of each point; NaN if it holds maxima at fewer than two scales."""
+    sums = np.zeros((5, len(x)))
+    for sigma in sigmas:
+        modulus = _strongest_near(finder.chains(sigma), x, y, CONE * sigma)
+        alive = np.flatnonzero(modulus)
+        s, m = np.full(len(alive), np.log(sigma)), np.log(modulus[alive])
+        sums[:, alive] += [np.ones(len(alive)), s, m, s * s, s * m]
     count, s, m, ss, sm = sums
-    return np.divide(count * sm - s * m, count * ss - s * s, out=np.full(len(count), np.nan), where=count > 1)
+    return np.divide(count * sm - s * m, count * ss - s * s, out=np.full(len(x), np.nan), where=count > 1)
 
 
-def _follow(
-    finder: EdgeFinder, chains: Curves, sigma: float, onward: np.ndarray
-) -> Iterator[tuple[float, np.ndarray, np.ndarray]]:
-    """Yield each σ, the points whose line reaches it, and their modulus there."""
-    alive = np.arange(chains.starts[-1])
+def _strongest_near(chains: Curves, x: np.ndarray, y: np.ndarray, reach: float) -> np.ndarray:
     points = chains.per_point
-    for next_sigma in onward:
-        candidates = finder.chains(next_sigma).per_point
-        radius = DRIFT_PER_SIGMA_CHANGE * abs(next_sigma - sigma) + SLACK * max(sigma, next_sigma)
-        there, here = (_with_direction(each, radius / LARGEST_TURN) for each in (candidates, points))
-        distance, nearest = cKDTree(there, balanced_tree=False).query(here, distance_upper_bound=radius)
-        found = np.isfinite(distance)
-        alive, sigma = alive[found], next_sigma
-        points = {name: column[nearest[found]] for name, column in candidates.items()}
-        yield sigma, alive, points["modulus"]
-
-
-def _with_direction(points: Mapping[str, np.ndarray], lever: float) -> np.ndarray:
-    argument = points["argument"]
-    return np.column_stack([points["x"], points["y"], lever * np.cos(argument), lever * np.sin(argument)])
+    known, wanted = ((np.array(xy) * CELLS / reach).astype(int) for xy in ((points["x"], points["y"]), (x, y)))
+    grid = np.zeros(np.hstack([known, wanted]).max(axis=1, initial=0) + 1)
+    np.maximum.at(grid, tuple(known), points["modulus"])
+    return ndimage.maximum_filter(grid, 2 * CELLS + 1)[tuple(wanted)]

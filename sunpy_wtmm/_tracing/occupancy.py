@@ -47,3 +47,12 @@ def occupy(occupancy: np.ndarray, xs: np.ndarray, ys: np.ndarray, half_widths: n
                 inside = abs(along) < 0.6 * length**2 and abs(across) < half_widths[i] * length
                 if inside and occupancy[row, column] < BARRIER:
                     occupancy[row, column] = FREE if kind == FREE else kind + direction
+
+
+def share_along_barriers(occupancy: np.ndarray, xs: np.ndarray, ys: np.ndarray, tolerance: float) -> float:
+    """Measure how much of a curve runs along barriers."""
+    dx, dy = np.diff(xs), np.diff(ys)
+    pixels = (np.rint(ys[1:]).astype(int), np.rint(xs[1:]).astype(int))
+    codes = occupancy.flat[np.ravel_multi_index(pixels, occupancy.shape, mode="clip")]
+    parallel = np.abs(dx * _SIN[codes] - dy * _COS[codes]) < tolerance * np.hypot(dx, dy)
+    return float(np.mean(parallel & (codes >= BARRIER) & (codes != GAP)))

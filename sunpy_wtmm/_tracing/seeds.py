@@ -18,8 +18,8 @@ SEED_CONTRAST = 4.7
 WIDER_RANK = 0.65
 # After the subtraction of other loops, a seed must keep these shares of SEED_CONTRAST and of its own contrast.
 KEEPS, KEEPS_OF_ITS_OWN = 0.8, 0.3
-# In the band's pixels: how far a seed may move sideways in each of two steps, and where along it the response is sampled,
-# near the seed and far from it.
+# In the band's pixels: how far a seed may move sideways in each of two steps, and where along it the response is
+# sampled, near the seed and far from it.
 SETTLING_STEP = 0.6
 _NEAR, _FAR = np.linspace(-6.4, 6.4, 5), np.outer([-1, 1], np.linspace(10, 25, 5)).ravel()
 # Most seeds are short specks of noise or texture. A loop goes on: far from the seed, its mean contrast along the best

@@ -35,7 +35,7 @@ CLUTTER_SIGMA, GRAIN_SIGMA = 8.0, 12.0
 CLUTTER_RANK = 3
 # Without noise there is no clutter. Floors, as a share of the strongest direction and in the clean image's values.
 CLUTTER_FLOOR, ROUNDING = 0.02, 1e-5
-# In steps of the digitiser. Compression and read-out leave long, coherent ripples of about one step; this floor hides them.
+# In steps of the digitiser. Rounding and compression leave long, coherent ripples of about one step to hide.
 QUANTUM_FLOOR = 0.25
 # A band on a smaller grid than this holds no loop.
 SMALLEST_GRID = 16

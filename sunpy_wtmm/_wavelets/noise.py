@@ -11,9 +11,10 @@ FEWEST_LEVELS = 16
 
 
 def pixel_noise(image: np.ndarray, unmeasured: np.ndarray | None) -> float:
-    """Estimate the standard deviation of white noise from the mixed difference of 2 x 2 pixels, which slopes lack."""
+    """Estimate the standard deviation of white noise from mixed differences, which slopes lack."""
+    # Two pixels apart, because rotation and compression smooth the noise between neighbours.
     step = max(1, round(math.sqrt(image.size / SAMPLES)))
-    corners = [np.s_[y : y - 1 or None : step, x : x - 1 or None : step] for y in (0, 1) for x in (0, 1)]
+    corners = [np.s_[y : y - 2 or None : step, x : x - 2 or None : step] for y in (0, 2) for x in (0, 2)]
     a, b, c, d = (image[corner] for corner in corners)
     mixed = np.abs(a - b - c + d) / 2
     if unmeasured is not None:

@@ -148,7 +148,7 @@ def track(options: Namespace) -> int:
 def _expanded(paths: list[Path]) -> list[Path]:
     """Expand the patterns that the shell has not, as on Windows or when quoted for being too long."""
     matches = ([] if path.exists() else sorted(glob.glob(str(path))) for path in paths)  # noqa: PTH207
-    return [Path(each) for path, found in zip(paths, matches, strict=True) for each in found or [path]]
+    return [Path(each) for path, found in zip(paths, matches, strict=True) for each in found or [str(path)]]
 
 
 def _given(options: Namespace, *names: str) -> dict[str, Any]:

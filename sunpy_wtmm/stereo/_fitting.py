@@ -25,6 +25,8 @@ SLIDE, STRAY = 0.01, 2.0
 # In standard errors: misfits beyond this count less and less.
 OUTLIER = 2.5
 _BAND = 9
+# The ends hold still, or smoothness would pull them in.
+_SLIDES = np.pad(np.full(NODES - 2, SLIDE), 1, constant_values=SLIDE / 30)
 _SECOND, _THIRD = (np.diff(np.eye(NODES), order, axis=0) for order in (2, 3))
 _PRIOR = _SECOND.T @ _SECOND * NODES**3 / TYPICAL_BENDING + _THIRD.T @ _THIRD * NODES**5 / TYPICAL_WIGGLE
 
@@ -70,7 +72,8 @@ def fit_curves(baseline: Baseline, views: tuple[View, View], pairings: Pairings)
     rays = [view.at(view.rays, *each) for view, *each in zip(views, curves, positions, strict=True)]
     (plane_a, slant_a), (plane_b, slant_b) = map(epipolar_coordinates, rays)
     # The pairing is good to a sample only, which is many samples in depth.
-    disparity = ndimage.gaussian_filter1d(slant_a - slant_b, NODES / 12, axis=1, mode="nearest")
+    extended = np.pad(slant_a - slant_b, [(0, 0), (NODES // 3, NODES // 3)], mode="reflect", reflect_type="odd")
+    disparity = ndimage.gaussian_filter1d(extended, NODES / 12, axis=1)[:, NODES // 3 : -(NODES // 3)]
     middle = (slant_a + slant_b) / 2
     points = baseline.intersect((plane_a + plane_b) / 2, middle + disparity / 2, middle - disparity / 2)
     misfits = np.zeros(positions.shape)
@@ -78,16 +81,15 @@ def fit_curves(baseline: Baseline, views: tuple[View, View], pairings: Pairings)
         points, positions = _evenly_spaced(points, positions)
         length = lengths(points)[:, None]
         tangent = tangents(points)
-        information = _outer(tangent, 1 / (SLIDE * length) ** 2)
+        information = _outer(tangent, 1 / (_SLIDES * length) ** 2)
         information += np.eye(3) / (NODES * (STRAY * length[..., None, None]) ** 2)
         pull, planes = np.zeros_like(points), []
         for side, view in enumerate(views):
             offset = points - baseline.observers[side]
             if iteration:
                 positions[side] = _nearest(view, curves[side], positions[side], offset)
-            normal = np.cross(
-                *(view.at(column, curves[side], positions[side]) for column in (view.rays, view.tangents))
-            )
+            ray, along = (view.at(column, curves[side], positions[side]) for column in (view.rays, view.tangents))
+            normal = np.cross(ray, along)
             normal /= np.linalg.norm(normal, axis=-1, keepdims=True) + 1e-12
             error = view.at(view.values, curves[side], positions[side])[..., ERROR]
             miss = np.sum(normal * offset, axis=-1)

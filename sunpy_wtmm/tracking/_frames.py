@@ -64,7 +64,7 @@ def carried(angles: np.ndarray, source: Helioprojective, target: Helioprojective
     points = SkyCoord(angles[..., 0], angles[..., 1], unit=u.arcsec, frame=source)
     with warnings.catch_warnings(), np.errstate(invalid="ignore"), propagate_with_solar_surface():
         warnings.filterwarnings("ignore", "The conversion of these 2D helioprojective coordinates to 3D is all NaNs")
-        moved = points.transform_to(target, merge_attributes=False)
+        moved = points.frame.make_3d().transform_to(target)
         stays = ~(moved.distance < target.observer.radius)
     return np.where(stays[..., None], angles, sky_angles(moved))
 

@@ -111,7 +111,7 @@ def track_loops(
 
 
 def _by_track(curves: Curves, labels: np.ndarray, frames: np.ndarray, min_frames: int) -> Curves:
-    """Number the tracks from the longest, and sort the detections by track while keeping them in order of time."""
+    """Sort the detections by track, the longest first, while keeping them in order of time."""
     ranks = {label: rank for rank, (label, count) in enumerate(Counter(labels).most_common()) if count >= min_frames}
     track = np.array([ranks.get(label, -1) for label in labels], np.int64)
     curves = replace(curves, per_curve={"track": track, "frame": frames, **curves.per_curve})

@@ -24,7 +24,7 @@ ROUNDING = 1e-7
 
 
 class _Fit(NamedTuple):
-    """In time scaled to the span of the data: cycles and decay, then the cosine's, the sine's and the trend's weights."""
+    """With the data's span as the unit of time: cycles and decay, then the weights of cosine, sine and trend."""
 
     parameters: np.ndarray
     residuals: np.ndarray

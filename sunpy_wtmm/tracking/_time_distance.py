@@ -107,7 +107,8 @@ def time_distance(
     <Quantity 23. Mm>
     """
     require_curve(slit, "slit")
-    dates, rows, exposures = [], [], []
+    rows: list[np.ndarray] = []
+    dates, exposures = [], []
     with progress_bar(len(maps) if isinstance(maps, Sized) else None, "frame", progress) as bar:
         for smap, geometry in checked_frames(maps):
             if not rows:

@@ -169,7 +169,7 @@ class TrackSet(Sequence[Track]):
 
     @property
     def summary(self) -> QTable:
-        """A row per track: its number of ``frames``, first and last, ``duration``, and median ``length`` and ``width``."""
+        """A row per track: how many ``frames``, the first and last, ``duration``, median ``length`` and ``width``."""
         frame, first, last = self._curves.per_curve["frame"], self._starts[:-1], self._starts[1:] - 1
         seconds = (Time([geometry.date for geometry in self._geometries]) - self._geometries[0].date).sec
         pixels = np.array([geometry.pixel_size.to_value(u.arcsec) for geometry in self._geometries])

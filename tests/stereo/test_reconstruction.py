@@ -143,6 +143,7 @@ def test_warns_of_more_delay_than_light_travel(pair):
 
 def test_real_headers(real):
     a, b, aia = (read_map(real(f"stereo/{name}_2011-02-15.fits")) for name in ("euvi_a", "euvi_b", "aia"))
+    aia = changed(aia, **{"date-obs": a.date.isot, "t_obs": a.date.isot})
     truth = semicircle(a.reference_date, lon=40, lean=20, azimuth=60)
     assert np.median(misses(wtmm.triangulate(seen(truth, a), seen(truth, aia)), truth)) < 0.1
     with pytest.raises(ValueError, match=r"separation is 17\d"):

@@ -23,12 +23,12 @@ edges = wtmm.detect_edges(smap, scales[6], min_length=shortest)
 plot_loops(smap, edges)
 
 # %%
-# Along a complete loop the argument swings round, and the modulus is high at both feet. Along an incomplete one the
-# argument hardly changes, and the modulus fades. We take the long chains that turn the most and the least.
+# Along a complete loop the argument swings round, and the modulus rises towards the feet. Along an incomplete one the
+# argument hardly changes, and the modulus fades. We take the long chains that arch the most and the least.
 
 samples = [edges.samples(index) for index in range(12)]
-turning = [np.ptp(np.unwrap(each["argument"].value)[20:-20]) for each in samples]
-chosen = {"Complete": np.argmax(turning), "Incomplete": np.argmin(turning)}
+thickness = [np.linalg.eigvalsh(np.cov(each["x"].value, each["y"].value))[0] for each in samples]
+chosen = {"Complete": np.argmax(thickness), "Incomplete": np.argmin(thickness)}
 figure = plt.figure(figsize=(12, 7), layout="constrained")
 for row, (name, index) in enumerate(chosen.items()):
     axes = figure.add_subplot(2, 3, 3 * row + 1, projection=smap)

@@ -26,5 +26,5 @@ points = loops.samples(0)
 figure, panels = plt.subplots(3, sharex=True, layout="constrained")
 for axes, name in zip(panels, ["width", "brightness", "error"], strict=True):
     axes.plot(points["distance"].value, points[name].value)
-    axes.set(ylabel=f"{name.capitalize()} [{points[name].unit}]", ylim=(0, None))
+    axes.set(ylabel=f"{name.capitalize()} [{points[name].unit}]", ylim=(0, 1.2 * points[name].value.max()))
 axes.set_xlabel("Distance along the loop [arcsec]")

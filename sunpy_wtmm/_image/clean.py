@@ -16,7 +16,7 @@ from .orientation import Orientation
 
 # The finest wavelets need this much room.
 SMALLEST_SIDE = 16
-# Detection needs about 12 GB at this size.
+# Memory grows with area, and passes what a laptop has at about this size.
 LARGEST_SIDE = 16384
 # In units of the image's spread. Fourth powers of derivatives must stay within float32.
 LARGEST_VALUE = 1e7

@@ -35,7 +35,7 @@ USUAL_CHANGE = 0.3
 ERROR_SCALE = 1.2
 # The share of a tube's response that taking it out may leave behind, because no real loop is quite Gaussian.
 MODEL_ERROR = 0.08
-# In σ: round Gaussians this far apart merge into a tube that is even to 0.1%.
+# In σ: round Gaussians this far apart merge into a tube that shows no beads.
 BLOB_SPACING = 1.5
 
 

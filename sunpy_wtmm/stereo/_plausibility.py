@@ -12,26 +12,26 @@ from ._epipolar import Baseline
 from ._fitting import Fits, lengths, tangents
 from ._views import BRIGHTNESS, ERROR, WIDTH, View
 
-# The log odds per unit of each clue, fitted by maximum likelihood to simulated pairs 3° to 90° apart.
+# The log odds per unit of each clue, fitted by maximum likelihood to simulated pairs 3° to 90° apart: first
+# for traced axes, then for curves without photometry, which people draw and so are more often whole loops.
 WEIGHTS = {
-    "prior": -1.3,
-    "length": 0.67,  # log of the samples in common
-    "whole": 4.89,  # share in common, beyond 60%, of the curve that has less
-    "parting": -0.15,  # both curves go on past an end, but not together
-    "turns": 0.63,  # turning points on common epipolar planes
-    "misfit": -0.51,  # log of the mean squared misfit
-    "buried": -1.44,  # depth below the surface
-    "tall": -0.92,  # apex height in 100 Mm
-    "hovering": -1.09,  # height of the higher end over the length
-    "sagging": -0.4,  # a dip between two higher parts
-    "arching": 0.29,  # radians turned downwards
-    "wiggling": -0.63,  # changes of curvature beyond the usual
-    "warped": -1.06,  # distance from a plane, in % of the length
-    "measured": 1.33,  # offsets the next three, which only traced axes have
-    "width": -3.67,  # log ratio of the widths
-    "brightness": -1.24,  # log ratio of the brightness, each relative to its image
-    "profile": -3.01,  # scatter of that ratio along the loop
-    "askew": -3.43,  # angle to likely neighbours
+    "prior": (0.0, -4.3),
+    "length": (0.67, 1.27),  # log of the samples in common
+    "whole": (4.89, 10.97),  # share in common, beyond 60%, of the curve that has less
+    "parting": (-0.15, -0.33),  # both curves go on past an end, but not together
+    "turns": (0.63, 0.0),  # turning points on common epipolar planes
+    "misfit": (-0.51, 0.0),  # log of the mean squared misfit
+    "buried": (-1.44, -1.98),  # depth below the surface
+    "tall": (-0.92, -0.65),  # apex height in 100 Mm
+    "hovering": (-1.09, -2.91),  # height of the higher end over the length
+    "sagging": (-0.4, -0.1),  # a dip between two higher parts
+    "arching": (0.29, 0.88),  # radians turned downwards
+    "wiggling": (-0.63, -1.46),  # changes of curvature beyond the usual
+    "warped": (-1.06, -1.78),  # distance from a plane, in % of the length
+    "width": (-3.67, 0.0),  # log ratio of the widths
+    "brightness": (-1.24, 0.0),  # log ratio of the brightness, each relative to its image
+    "profile": (-3.01, 0.0),  # scatter of that ratio along the loop
+    "askew": (-3.43, -2.77),  # angle to likely neighbours
 }
 # The score from which a pair counts as a neighbour, and how many of their points are consulted.
 LIKELY, NEIGHBOURS = 0.3, 12
@@ -41,7 +41,8 @@ FIELD_SCALE, USUAL_ANGLE = 15.0, 0.5
 
 def log_odds(clues: dict[str, np.ndarray]) -> np.ndarray:
     """Weigh the clues."""
-    return np.sum([WEIGHTS[name] * clue for name, clue in clues.items()], axis=0)
+    column = 0 if "width" in clues else 1
+    return np.sum([WEIGHTS[name][column] * clue for name, clue in clues.items()], axis=0)
 
 
 def shape_clues(baseline: Baseline, views: tuple[View, View], fits: Fits) -> dict[str, np.ndarray]:
@@ -107,7 +108,6 @@ def light_clues(views: tuple[View, View], fits: Fits) -> dict[str, np.ndarray]:
     typical = [np.median(view.values[:, BRIGHTNESS]) or 1 for view in views]
     ratio = np.log((a[..., BRIGHTNESS] / typical[0] + 0.1) / (b[..., BRIGHTNESS] / typical[1] + 0.1))
     return {
-        "measured": np.ones(len(ratio)),
         "width": np.minimum(np.abs(np.median(np.log(a[..., WIDTH] / b[..., WIDTH]), axis=1)), 0.7),
         "brightness": np.minimum(np.abs(np.median(ratio, axis=1)), 1.2),
         "profile": np.minimum(np.std(ratio, axis=1), 1),

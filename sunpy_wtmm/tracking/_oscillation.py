@@ -14,7 +14,7 @@ FEWEST_CYCLES = 1.5
 # Decay rates tried, per cycle. Anything that dies faster than the last is a blip, not an oscillation.
 DECAYS = np.array([0, 0.02, 0.06, 0.15, 0.35, 0.7, 1.2])
 FREQUENCIES_PER_PEAK = 5
-# Searching in frequency and decay amounts to this many independent tries per cycle in the range, as found on noise.
+# Searching in frequency and decay counts as this many independent tries per cycle in the range, on the safe side.
 TRIES_PER_CYCLE = 12
 FALSE_ALARM_LIMIT = 0.01
 # In robust standard deviations: a point this far from the fit is a failed tracing.

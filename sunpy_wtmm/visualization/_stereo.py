@@ -47,7 +47,7 @@ def plot_matches(
     >>> left, right = visualization.plot_matches(a.map, b.map, a.loops, b.loops, match_loops(a.loops, b.loops))
     """
     if axes is None:
-        figure = plt.figure(figsize=(11, 5.5), layout="constrained")
+        figure = plt.figure(figsize=(11, 6), layout="constrained")
         axes = [figure.add_subplot(1, 2, place, projection=smap) for place, smap in enumerate((map_a, map_b), 1)]
     for panel, smap, loops, name in zip(axes, (map_a, map_b), (loops_a, loops_b), ("index_a", "index_b"), strict=True):
         unmatched = np.setdiff1d(np.arange(len(loops)), matches[name])

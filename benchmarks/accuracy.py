@@ -18,9 +18,9 @@ SCENES = {
     "EUVI pixels": {"pixel_size": 1.6 * u.arcsec, "exposure": 7},
 }
 SEEDS, TUNING_SEED = range(1, 5), 99
-# OCCULT-2's smoothing, least curvature radius and threshold matter most. The last four numbers are those of its paper.
+# OCCULT-2's smoothing, least curvature radius and threshold matter most.
 OCCULT_GRID = [(nsm, rmin, 25, 1000, 1, 0.0, q) for nsm, rmin, q in itertools.product((3, 5, 7), (15, 45), (2.0, 3.5))]
-OCCULT_ON_TRACE = (3, 30, 25, 1000, 0, 0.0, 3.0)
+OCCULT_ON_TRACE = (7, 45, 45, 1000, 1, 0.0, 2.0)
 SEPARATIONS = (3, 6, 12, 25, 45, 90)
 
 

@@ -20,12 +20,12 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from sunpy.map import GenericMap, Map, make_fitswcs_header
 
-from ._executors import run_on_cluster, run_on_processes
 from ._image import read_map
 from ._io import OVERWRITE_HINT, PathLike, import_asdf, remove_abandoned
-from ._options import whole_number
-from ._progress import progress_bar
-from ._threads import available_cores
+from ._runtime.executors import run_on_cluster, run_on_processes
+from ._runtime.options import whole_number
+from ._runtime.progress import progress_bar
+from ._runtime.threads import available_cores
 from .detect import detect_loops
 from .edges import detect_edges
 from .loopset import LoopSet

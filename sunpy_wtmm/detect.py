@@ -7,13 +7,13 @@ import numpy as np
 from sunpy.coordinates import Helioprojective
 from sunpy.map import GenericMap
 
+from ._axes import tubes
+from ._axes.axes import Axis, Barrier, find_axes
+from ._axes.splines import resample
 from ._curves import Curves, starts_from_sizes
 from ._image import CleanImage, clean_image, repair_defects
-from ._options import number_between
-from ._threads import thread_count
-from ._tracing import tubes
-from ._tracing.axes import Axis, Barrier, find_axes
-from ._tracing.splines import resample
+from ._runtime.options import number_between
+from ._runtime.threads import thread_count
 from ._wavelets.noise import quantum
 from .loopset import LoopSet
 

@@ -12,12 +12,12 @@ from scipy import ndimage
 from sunpy.map import GenericMap
 
 from ._curves import Curves
+from ._edges.edges import EdgeFinder
+from ._edges.reshaping import smooth_chains, split_at_turns
 from ._geometry import Geometry
 from ._image import CleanImage, clean_image
-from ._options import number_between, require_angle, whole_number
-from ._threads import thread_count
-from ._tracing.edges import EdgeFinder
-from ._tracing.reshaping import smooth_chains, split_at_turns
+from ._runtime.options import number_between, require_angle, whole_number
+from ._runtime.threads import thread_count
 from ._wavelets.gaussian import derivative_reach, derivatives, extend
 from ._wavelets.noise import transform_noise
 from ._wavelets.scales import modulus_per_gradient, paper_scale, sigma_of

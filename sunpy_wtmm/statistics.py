@@ -7,10 +7,10 @@ import numpy as np
 from astropy.table import QTable
 from sunpy.map import GenericMap
 
+from ._edges.edges import EdgeFinder
+from ._edges.maxima_lines import maxima_line_slopes
 from ._image import clean_image
-from ._threads import map_on_threads, thread_count
-from ._tracing.edges import EdgeFinder
-from ._tracing.maxima_lines import maxima_line_slopes
+from ._runtime.threads import map_on_threads, thread_count
 from ._wavelets.scales import SCALE_PER_SIGMA
 from .edges import modulus_threshold, sigmas_of, wavelet_scales
 from .loopset import LoopSet, require_loops

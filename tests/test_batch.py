@@ -12,8 +12,8 @@ from distributed import Client, LocalCluster
 from drawn import ARCS, noisy_map, pixels, tubes
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._executors import run_on_processes
-from sunpy_wtmm._threads import thread_count
+from sunpy_wtmm._runtime.executors import run_on_processes
+from sunpy_wtmm._runtime.threads import thread_count
 
 
 def images(count, folder="in"):

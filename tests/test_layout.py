@@ -10,7 +10,7 @@ import sunpy_wtmm
 ROOT = Path(sunpy_wtmm.__file__).parent
 # A module may import from its own package and from those earlier in this list.
 LAYERS = """
-    exceptions _options _extras _progress _threads _executors _compiled _curves _wavelets _tracing _geometry _image _io
+    exceptions _runtime _curves _wavelets _edges _axes _geometry _image _io
     _drawing _curveset loopset tracings comparison edges detect statistics stereo tracking data visualization batch cli
     __main__
 """.split()  # noqa: SIM905

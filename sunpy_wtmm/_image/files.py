@@ -6,7 +6,7 @@ from pathlib import Path
 import sunpy.map
 from sunpy.map import GenericMap
 
-from .._extras import import_extra
+from .._runtime.extras import import_extra
 
 JPEG2000_SUFFIXES = (".jp2", ".j2k", ".jpc", ".jpt")
 

@@ -11,7 +11,7 @@ import numpy as np
 from astropy.io import fits
 from astropy.table import Table
 
-from .._extras import import_extra
+from .._runtime.extras import import_extra
 from .text import decode_text
 
 KEY = "sunpy_wtmm"

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
-from .._threads import map_on_threads
+from .._runtime.compiled import compiled
+from .._runtime.threads import map_on_threads
 from .filter_bank import ANGLES, BLOCK, filter_blocks
 from .gaussian import level_blur, pyramid, smooth
 

@@ -10,8 +10,8 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._compiled import compiled
-from .._threads import map_on_threads
+from .._runtime.compiled import compiled
+from .._runtime.threads import map_on_threads
 from .gaussian import window
 from .stencils import Stencil, correlate_into, make_stencil
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled
+from .._runtime.compiled import compiled
 
 # The compiled loop takes this many weights per pass over a row, which spares loads and stores.
 TAPS_PER_PASS = 4

@@ -14,10 +14,10 @@ from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
 from .. import data, visualization
-from .._extras import import_extra
 from .._image import read_map
 from .._io import atomic_path, check_target, result_path
-from .._progress import progress_bar
+from .._runtime.extras import import_extra
+from .._runtime.progress import progress_bar
 from ..batch import METHODS, detect_files, image_stem
 from ..detect import detect_loops
 from ..edges import detect_edges

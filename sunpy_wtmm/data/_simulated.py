@@ -12,7 +12,7 @@ from sunpy.map import GenericMap
 
 from .._curves import Curves
 from .._geometry import Geometry
-from .._options import positive_quantity, require_angle, whole_number
+from .._runtime.options import positive_quantity, require_angle, whole_number
 from ..loopset import LoopSet
 from ._model import CENTRE, POINTS_PER_LOOP, SOLAR_RADIUS, ModelLoop, model_loops, render, stonyhurst
 

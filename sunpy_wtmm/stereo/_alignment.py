@@ -11,8 +11,8 @@ from typing import Self
 
 import numpy as np
 
-from .._compiled import compiled
 from .._curves import interpolate_rows
+from .._runtime.compiled import compiled
 from ._epipolar import Baseline
 from ._views import ERROR, View
 

@@ -6,7 +6,7 @@ import astropy.units as u
 import numpy as np
 
 from .._curves import Curves
-from .._options import positive_quantity
+from .._runtime.options import positive_quantity
 from ..loopset import LoopSet, require_loops
 from ._alignment import align
 from ._epipolar import Baseline, require_sight_lines

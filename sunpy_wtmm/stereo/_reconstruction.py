@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 
 from .._curves import Curves, arc_lengths, starts_from_sizes
 from .._geometry import require_curve
-from .._options import number_between, positive_quantity
+from .._runtime.options import number_between, positive_quantity
 from ..loopset import LoopSet
 from ._alignment import NODES, align
 from ._candidates import Candidates, find_candidates, lowest_height

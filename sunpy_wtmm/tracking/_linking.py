@@ -13,8 +13,8 @@ from scipy.spatial import cKDTree
 from sunpy.map import GenericMap
 
 from .._curves import Curves, EvenPoints
-from .._options import whole_number
-from .._progress import progress_bar
+from .._runtime.options import whole_number
+from .._runtime.progress import progress_bar
 from ..detect import detect_loops
 from ..loopset import LoopSet
 from ._frames import carried, checked_frames, sky_angles

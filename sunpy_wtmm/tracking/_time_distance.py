@@ -16,7 +16,7 @@ from sunpy.map import GenericMap
 from .._curves import arc_lengths, directions, evenly_spaced
 from .._geometry import Geometry, require_curve
 from .._image import measured_values
-from .._progress import progress_bar
+from .._runtime.progress import progress_bar
 from ._frames import as_sight_lines, carried, checked_frames, mm_per_arcsec
 
 

@@ -12,7 +12,7 @@ from matplotlib.collections import LineCollection
 from sunpy.map import GenericMap
 
 from .._drawing import distinct_colours, draw_curves, solar_axes
-from .._options import positive_quantity
+from .._runtime.options import positive_quantity
 from ..loopset import LoopSet
 from ..stereo import LoopSet3D
 from ..stereo._epipolar import require_sight_lines

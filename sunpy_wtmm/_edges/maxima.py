@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled, inlined
-from .._threads import map_on_threads
+from .._runtime.compiled import compiled, inlined
+from .._runtime.threads import map_on_threads
 from .._wavelets.gaussian import derivative_reach, derivatives, window
 
 # Nine derivatives of a strip this large stay in the processor's cache. The result does not depend on it.

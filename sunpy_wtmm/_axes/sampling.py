@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._compiled import inlined
+from .._runtime.compiled import inlined
 from .._wavelets.filter_bank import BLOCK
 
 # The share of the difference between its two flanks that a ridge is docked. A step has one flank only, and so fades;

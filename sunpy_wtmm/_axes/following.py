@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._compiled import compiled, inlined
+from .._runtime.compiled import compiled, inlined
 from .._wavelets.directional import Band
 from .._wavelets.filter_bank import FLANK
 from .occupancy import BARRIER, GAP, LOOP, occupant

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from .._compiled import compiled, inlined
 from .._curves import cells_at
-from .._threads import map_on_threads
+from .._runtime.compiled import compiled, inlined
+from .._runtime.threads import map_on_threads
 from .._wavelets.directional import Band, Maxima
 from .._wavelets.filter_bank import BLOCK, FLANK
 from .occupancy import FREE, occupant

@@ -6,7 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, wait
 from concurrent.futures.process import BrokenProcessPool
 from typing import Any, TypeVar
 
-from ._extras import import_extra
+from .extras import import_extra
 
 Job = TypeVar("Job")
 # Jobs handed out ahead, per worker: enough to keep all busy, and few enough that memory does not grow with the archive.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled, inlined, internal
+from .._runtime.compiled import compiled, inlined, internal
 from .._wavelets.directional import Band
 from .._wavelets.filter_bank import BLOCK
 from .sampling import block_at, interpolate, norm

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from .._compiled import compiled, inlined
 from .._curves import cells_at
+from .._runtime.compiled import compiled, inlined
 from .sampling import norm
 
 FREE, LOOP, BARRIER, GAP = 0, 1, 101, 255

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import lru_cache
 from typing import TypeVar
 
-from ._options import whole_number
+from .options import whole_number
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -1,8 +1,8 @@
 import numpy as np
 from drawn import arc, line
 
-from sunpy_wtmm._tracing import tubes
-from sunpy_wtmm._tracing.joining import join, split_at_footpoints
+from sunpy_wtmm._axes import tubes
+from sunpy_wtmm._axes.joining import join, split_at_footpoints
 from sunpy_wtmm._wavelets.directional import Band
 
 

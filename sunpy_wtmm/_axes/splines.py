@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._compiled import compiled, internal
+from .._runtime.compiled import compiled, internal
 from .sampling import norm
 
 

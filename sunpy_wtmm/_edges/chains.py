@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._compiled import compiled
 from .._curves import Curves
+from .._runtime.compiled import compiled
 from .maxima import EdgeMaxima
 
 _NONE = -1

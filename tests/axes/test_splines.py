@@ -2,7 +2,7 @@ import numba
 import numpy as np
 import pytest
 
-from sunpy_wtmm._tracing.splines import smooth_curve, smooth_values
+from sunpy_wtmm._axes.splines import smooth_curve, smooth_values
 
 # The shortest curve that is ever fitted has 4 points.
 SIZES = [4, 5, 7, 60]

@@ -6,8 +6,8 @@ from scipy.signal import convolve2d
 from scipy.spatial import cKDTree
 from skimage.measure import find_contours
 
-from sunpy_wtmm._tracing import maxima
-from sunpy_wtmm._tracing.chains import chain_maxima
+from sunpy_wtmm._edges import maxima
+from sunpy_wtmm._edges.chains import chain_maxima
 from sunpy_wtmm._wavelets.gaussian import derivative_reach, derivatives, extend
 
 NOISE = np.random.default_rng(1).normal(size=(90, 80)).astype(np.float32)

@@ -15,11 +15,15 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_mode
 
 def _fingerprint(package: Path) -> str:
     """Digest the sources whose functions and constants are compiled into those of other files."""
-    paths = [package / "_compiled.py", *sorted(package.glob("_wavelets/*.py")), *sorted(package.glob("_tracing/*.py"))]
+    paths = [
+        package / "_runtime/compiled.py",
+        *sorted(package.glob("_wavelets/*.py")),
+        *sorted(package.glob("_axes/*.py")),
+    ]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:8]
 
 
-_FINGERPRINT = _fingerprint(Path(__file__).parent)
+_FINGERPRINT = _fingerprint(Path(__file__).parents[1])
 
 
 def compiled(function: Function) -> Function:

@@ -1,0 +1,1 @@
+"""Arrays only: from wavelet responses to the axes of loops."""

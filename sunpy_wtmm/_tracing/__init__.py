@@ -1,1 +1,0 @@
-"""From wavelet responses to curves in pixels, on plain arrays."""

@@ -232,3 +232,13 @@ class CurveSet(Sequence[SkyCoord]):
 
     def _repr_html_(self) -> str:
         return describe(self._headline(), self.summary, as_html=True)
+
+
+def curves_of(loops: Any) -> Curves:
+    """Give the arrays behind a set, which must not be changed. This is how the rest of the package reads a set."""
+    return loops._curves  # noqa: SLF001
+
+
+def coords_of(loops: CurveSet) -> SkyCoord:
+    """Give all points of a set as one coordinate, in the order of `curves_of`."""
+    return loops._coords  # noqa: SLF001

@@ -20,6 +20,7 @@ from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from sunpy.map import GenericMap, Map, make_fitswcs_header
 
+from ._curveset import curves_of
 from ._image import read_map
 from ._io import OVERWRITE_HINT, PathLike, import_asdf, remove_abandoned
 from ._runtime.executors import run_on_cluster, run_on_processes
@@ -28,7 +29,7 @@ from ._runtime.progress import progress_bar
 from ._runtime.threads import available_cores
 from .detect import detect_loops
 from .edges import detect_edges
-from .loopset import LoopSet
+from .loopset import LoopSet, geometry_of
 
 __all__ = ["detect_files"]
 
@@ -211,7 +212,9 @@ def _process(
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             loops = METHODS[method](read_map(job.source), **options)
-        LoopSet(loops._curves, loops._geometry, {**loops.settings, "source": stamp}).write(job.target, overwrite=True)
+        LoopSet(curves_of(loops), geometry_of(loops), {**loops.settings, "source": stamp}).write(
+            job.target, overwrite=True
+        )
     except Exception as error:  # One bad file must not stop an archive.
         return job.target, _Outcome("failed", message=_failure(job, error))
     notes = dict.fromkeys(

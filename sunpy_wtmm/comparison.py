@@ -8,8 +8,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 
 from ._curves import EvenPoints
+from ._curveset import coords_of, curves_of
 from ._geometry import Geometry
-from .loopset import LoopSet, require_loops
+from .loopset import LoopSet, geometry_of, require_loops
 
 __all__ = ["Comparison", "compare_loops"]
 
@@ -78,7 +79,7 @@ def compare_loops(found: LoopSet, reference: LoopSet, *, tolerance: u.Quantity =
     """
     require_loops(found, "found")
     require_loops(reference, "reference")
-    geometry = found._geometry
+    geometry = geometry_of(found)
     reach = geometry.in_pixels(tolerance, "tolerance")
     ours, theirs = _points(found, geometry), _points(reference, geometry)
     near = cKDTree(ours.points).sparse_distance_matrix(cKDTree(theirs.points), reach, output_type="ndarray")
@@ -112,10 +113,12 @@ def _share(part: float, whole: float) -> float:
 
 
 def _points(loops: LoopSet, geometry: Geometry) -> EvenPoints:
-    pixels = np.column_stack(geometry.to_pixels(loops._coords)) * geometry.stretch if len(loops) else np.empty((0, 2))
+    pixels = (
+        np.column_stack(geometry.to_pixels(coords_of(loops))) * geometry.stretch if len(loops) else np.empty((0, 2))
+    )
     if not np.isfinite(pixels).all():
         raise ValueError("Some reference loops cannot be seen from the other image. Compare sets from the same view.")
-    return EvenPoints.of(pixels, loops._curves.starts, SPACING, DIRECTION_REACH)
+    return EvenPoints.of(pixels, curves_of(loops).starts, SPACING, DIRECTION_REACH)
 
 
 def _overlap(point: np.ndarray, points: EvenPoints, other: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -192,3 +192,8 @@ def require_loops(loops: Any, name: str) -> None:
             f"{name} must be a LoopSet, not {type(loops).__name__}. "
             "Make one with detect_loops(smap) or LoopSet.from_coords(curves, smap)."
         )
+
+
+def geometry_of(loops: LoopSet) -> Geometry:
+    """Give the pixels, observer and time of the image that a set belongs to."""
+    return loops._geometry  # noqa: SLF001

@@ -7,13 +7,14 @@ import numpy as np
 from astropy.table import QTable
 from sunpy.map import GenericMap
 
+from ._curveset import curves_of
 from ._edges.edges import EdgeFinder
 from ._edges.maxima_lines import maxima_line_slopes
 from ._image import clean_image
 from ._runtime.threads import map_on_threads, thread_count
 from ._wavelets.scales import SCALE_PER_SIGMA
 from .edges import modulus_threshold, sigmas_of, wavelet_scales
-from .loopset import LoopSet, require_loops
+from .loopset import LoopSet, geometry_of, require_loops
 
 __all__ = ["LengthStatistics", "length_statistics", "scaling_indices", "scan_scales"]
 
@@ -71,9 +72,9 @@ def length_statistics(loops: LoopSet, *, min_length: u.Quantity = PAPER_MIN_LENG
     True
     """
     require_loops(loops, "loops")
-    geometry = loops._geometry
+    geometry = geometry_of(loops)
     shortest = geometry.in_pixels(min_length, "min_length")
-    return _statistics(loops._curves.pixel_lengths(geometry.stretch), shortest, min_length)
+    return _statistics(curves_of(loops).pixel_lengths(geometry.stretch), shortest, min_length)
 
 
 def _statistics(lengths: np.ndarray, shortest: float, min_length: u.Quantity) -> LengthStatistics:
@@ -172,7 +173,7 @@ def scaling_indices(smap: GenericMap, edges: LoopSet, scales: u.Quantity | None 
     require_loops(edges, "edges")
     if edges.settings.get("method") != "detect_edges":
         raise ValueError("edges must come from detect_edges, because only modulus maxima have a scaling index.")
-    if not edges._geometry.same_grid(image.geometry):
+    if not geometry_of(edges).same_grid(image.geometry):
         raise ValueError("The edges were found in another image. Pass the Map that was given to detect_edges.")
     sigma = edges.settings["sigma_pixels"]
     scales = sigma * SCALE_PER_SIGMA * DEFAULT_SCALE_RATIOS * u.pix if scales is None else scales
@@ -180,8 +181,8 @@ def scaling_indices(smap: GenericMap, edges: LoopSet, scales: u.Quantity | None 
     if len(sigmas) < 2:
         raise ValueError("A slope needs at least two different scales. Try wavelet_scales()[6:17].")
 
-    points = edges._curves.per_point
+    points = curves_of(edges).per_point
     x, y = image.from_map_pixels(points["x"], points["y"])
     slopes = maxima_line_slopes(EdgeFinder(image.array, image.gaps, sigmas[-1]), x, y, sigmas)
-    per_chain = (slopes[edges._curves.rows(index)] for index in range(len(edges)))
+    per_chain = (slopes[curves_of(edges).rows(index)] for index in range(len(edges)))
     return np.array([np.nanmedian(each) if np.isfinite(each).any() else np.nan for each in per_chain])

@@ -1,15 +1,22 @@
 """The command ``sunpy-wtmm``: a thin layer over the package's functions."""
 
+import argparse
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
+from importlib.metadata import version
+from pkgutil import iter_modules
 from typing import Any
 
-from ._arguments import build_parser
+from . import _commands
 
 __all__ = ["main"]
 
 INTERRUPTED = 130
+COMMANDS = {
+    module.name: import_module(f"{_commands.__name__}.{module.name}") for module in iter_modules(_commands.__path__)
+}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -33,19 +40,31 @@ def main(arguments: Sequence[str] | None = None) -> int:
     1
     """
     options = build_parser().parse_args(arguments)
-    # Imported only now, so that --help and mistakes in the arguments answer at once.
-    from . import _commands
-
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
-            return int(getattr(_commands, options.command)(options))
+            return int(COMMANDS[options.command].run(options))
     except (OSError, ValueError, TypeError, ImportError, MemoryError) as error:
         print(f"sunpy-wtmm: error: {str(error) or 'out of memory.'}", file=sys.stderr)
         return 1
     except KeyboardInterrupt:
         print("sunpy-wtmm: interrupted. Finished results are kept.", file=sys.stderr)
         return INTERRUPTED
+
+
+def build_parser() -> argparse.ArgumentParser:
+    """Describe all commands."""
+    parser = argparse.ArgumentParser(
+        prog="sunpy-wtmm",
+        description="Find coronal loops in EUV images of the Sun, in 2D, in 3D and through time.",
+        epilog="Start with 'sunpy-wtmm demo'. 'sunpy-wtmm COMMAND --help' gives examples.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {version('sunpy_wtmm')}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for command in COMMANDS.values():
+        command.describe(commands)
+    return parser
 
 
 def _show_warning(message: Any, *where: Any, **more: Any) -> None:

@@ -6,8 +6,9 @@ import astropy.units as u
 import numpy as np
 
 from .._curves import Curves
+from .._curveset import coords_of, curves_of
 from .._runtime.options import positive_quantity
-from ..loopset import LoopSet, require_loops
+from ..loopset import LoopSet, geometry_of, require_loops
 from ._alignment import align
 from ._epipolar import Baseline, require_sight_lines
 from ._fitting import Fits, fit_curves
@@ -37,12 +38,12 @@ def find_candidates(loops_a: LoopSet, loops_b: LoopSet, max_height: u.Quantity, 
     sets = (loops_a, loops_b)
     for loops, name in zip(sets, ("loops_a", "loops_b"), strict=True):
         require_loops(loops, name)
-        require_sight_lines(loops._geometry.frame, name)
+        require_sight_lines(geometry_of(loops).frame, name)
     highest = positive_quantity(max_height, u.Mm, "max_height")
-    baseline = Baseline(loops_a._geometry.frame, loops_b._geometry.frame)
-    baseline.require_common_field(loops_a._geometry, loops_b._geometry, highest)
+    baseline = Baseline(geometry_of(loops_a).frame, geometry_of(loops_b).frame)
+    baseline.require_common_field(geometry_of(loops_a), geometry_of(loops_b), highest)
     baseline.warn_unless_simultaneous(stacklevel=3)
-    pixel = float(max([loops._geometry.pixel_size.to_value(u.rad) for loops in sets] * baseline.distances))
+    pixel = float(max([geometry_of(loops).pixel_size.to_value(u.rad) for loops in sets] * baseline.distances))
     if not (len(loops_a) and len(loops_b)):
         return Candidates(baseline, pixel)
 
@@ -61,7 +62,7 @@ def lowest_height(baseline: Baseline, views: tuple[View, ...]) -> float:
 
 
 def _view(baseline: Baseline, side: int, loops: LoopSet, error: u.Quantity | None, spacing: float) -> View:
-    geometry, points, distance = loops._geometry, loops._curves.per_point, baseline.distances[side]
+    geometry, points, distance = geometry_of(loops), curves_of(loops).per_point, baseline.distances[side]
     pixel = geometry.pixel_size.to_value(u.rad)
     values = np.full((len(points["x"]), 3), np.nan)
     if "width" in points:
@@ -70,5 +71,5 @@ def _view(baseline: Baseline, side: int, loops: LoopSet, error: u.Quantity | Non
     if error is not None or "width" not in points:
         values[:, ERROR] = pixel * (ASSUMED_ERROR if error is None else max(geometry.in_pixels(error, "error"), 1e-3))
     values[:, ERROR] *= distance
-    curves = Curves(loops._curves.starts, {"ray": baseline.rays(loops._coords, side), "values": values})
+    curves = Curves(curves_of(loops).starts, {"ray": baseline.rays(coords_of(loops), side), "values": values})
     return View.sampled(curves, distance, spacing)

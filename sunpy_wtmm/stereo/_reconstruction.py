@@ -9,7 +9,7 @@ from scipy.interpolate import CubicSpline
 from .._curves import Curves, arc_lengths, starts_from_sizes
 from .._geometry import require_curve
 from .._runtime.options import number_between, positive_quantity
-from ..loopset import LoopSet
+from ..loopset import LoopSet, geometry_of
 from ._alignment import NODES, align
 from ._candidates import Candidates, find_candidates, lowest_height
 from ._epipolar import Baseline, require_sight_lines
@@ -184,7 +184,7 @@ def reconstruct_loops(
         "error": None if error is None else str(error),
         "separation_degrees": float(np.degrees(baseline.separation)),
         "mispointing_arcsec": candidates.mispointing,
-        "views": [{"settings": each.settings, "wcs": each._geometry.to_header()} for each in (loops_a, loops_b)],
+        "views": [{"settings": each.settings, "wcs": geometry_of(each).to_header()} for each in (loops_a, loops_b)],
     }
     return LoopSet3D(Curves(curves.starts, curves.per_point, table), baseline.frame, settings)
 

@@ -13,10 +13,11 @@ from scipy.spatial import cKDTree
 from sunpy.map import GenericMap
 
 from .._curves import Curves, EvenPoints
+from .._curveset import coords_of, curves_of
 from .._runtime.options import whole_number
 from .._runtime.progress import progress_bar
 from ..detect import detect_loops
-from ..loopset import LoopSet
+from ..loopset import LoopSet, geometry_of
 from ._frames import carried, checked_frames, sky_angles
 from ._tracks import TrackSet
 
@@ -85,7 +86,7 @@ def track_loops(
                 raise ValueError("max_shift must be above 0.")
             found.append(detect_loops(smap, **options))
             bar.update()
-    order = sorted(range(len(found)), key=lambda index: found[index]._geometry.date.jd)
+    order = sorted(range(len(found)), key=lambda index: geometry_of(found[index]).date.jd)
     labels = _link([found[index] for index in order], max_shift, max_gap, solar_rotation)
     settings = {
         "method": "track_loops",
@@ -95,9 +96,9 @@ def track_loops(
         "solar_rotation": bool(solar_rotation),
         "detection": found[0].settings,
     }
-    curves = Curves.concatenate([found[index]._curves for index in order])
+    curves = Curves.concatenate([curves_of(found[index]) for index in order])
     frames = np.repeat(order, [len(found[index]) for index in order])
-    return TrackSet(_by_track(curves, labels, frames, min_frames), [loops._geometry for loops in found], settings)
+    return TrackSet(_by_track(curves, labels, frames, min_frames), [geometry_of(loops) for loops in found], settings)
 
 
 def _by_track(curves: Curves, labels: np.ndarray, frames: np.ndarray, min_frames: int) -> Curves:
@@ -113,11 +114,11 @@ def _link(sequence: list[LoopSet], max_shift: u.Quantity, max_gap: int, solar_ro
     recent: list[tuple[EvenPoints, np.ndarray]] = []
     labelled, unused = [], 0
     for previous, loops in zip([None, *sequence], sequence, strict=False):
-        geometry = loops._geometry
+        geometry = geometry_of(loops)
         pixel = geometry.pixel_size.to_value(u.arcsec)
         if solar_rotation and previous is not None:
-            recent = _turned(recent, previous._geometry.frame, geometry.frame)
-        now = EvenPoints.of(sky_angles(loops._coords), loops._curves.starts, SPACING * pixel)
+            recent = _turned(recent, geometry_of(previous).frame, geometry.frame)
+        now = EvenPoints.of(sky_angles(coords_of(loops)), curves_of(loops).starts, SPACING * pixel)
         likeness = sparse.csr_array((now.curves, unused))
         for age, (earlier, labels) in enumerate(reversed(recent)):
             i, j, value = _likeness(now, earlier, geometry.in_pixels(max_shift, "max_shift") * pixel)

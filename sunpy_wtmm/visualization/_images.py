@@ -8,6 +8,7 @@ from astropy.visualization import AsinhStretch, ImageNormalize, LinearStretch
 from astropy.visualization.wcsaxes import WCSAxes
 from sunpy.map import GenericMap
 
+from .._curveset import curves_of
 from .._drawing import distinct_colours, solar_axes
 from .._geometry import Geometry
 from .._image import measured_values
@@ -101,7 +102,7 @@ def plot_tracks(smap: GenericMap, tracks: TrackSet, *, axes: Any = None, **style
         raise TypeError(f"tracks must be a TrackSet, not {type(tracks).__name__}. For one track, pass tracks[[i]].")
     axes = show_image(smap, axes)
     colours = distinct_colours(len(tracks))
-    for frame in np.unique(tracks._curves.per_curve["frame"]):
+    for frame in np.unique(curves_of(tracks).per_curve["frame"]):
         loops = tracks.loops_in(frame)
         loops.plot(axes, **{"color": colours[loops.summary["track"]], "linewidth": 0.5, "alpha": 0.5, **style})
     return axes

@@ -11,6 +11,7 @@ from astropy.visualization.wcsaxes import WCSAxes
 from matplotlib.collections import LineCollection
 from sunpy.map import GenericMap
 
+from .._curveset import curves_of
 from .._drawing import distinct_colours, draw_curves, solar_axes
 from .._runtime.options import positive_quantity
 from ..loopset import LoopSet
@@ -126,15 +127,15 @@ def plot_loops_3d(loops: LoopSet3D, *, axes: Any = None) -> Any:
     axes.set(xlabel="West [Mm]", ylabel="North [Mm]", zlabel="Up [Mm]")
     if not len(loops):
         return axes
-    radius, up = loops._frame.rsun.to_value(u.Mm), loops._xyz.mean(axis=0)
+    radius, up = loops._frame.rsun.to_value(u.Mm), loops._xyz.mean(axis=0)  # noqa: SLF001
     basis = np.array([np.cross([0, 0, 1], up), np.cross(up, np.cross([0, 0, 1], up)), up])
-    local = loops._xyz @ (basis / np.linalg.norm(basis, axis=1, keepdims=True)).T
+    local = loops._xyz @ (basis / np.linalg.norm(basis, axis=1, keepdims=True)).T  # noqa: SLF001
     half = np.arcsin(min(1.15 * np.abs(local[:, :2]).max() / radius, 1))
     lon, lat = np.meshgrid(*[np.linspace(-half, half, 13)] * 2)
     surface = radius * np.array([np.cos(lat) * np.sin(lon), np.sin(lat), np.cos(lat) * np.cos(lon) - 1])
     axes.computed_zorder = False
     axes.plot_surface(*surface, color="0.8", edgecolor="0.6", linewidth=0.3, shade=False)
-    curves = np.split(local - [0, 0, radius], loops._curves.starts[1:-1])
+    curves = np.split(local - [0, 0, radius], curves_of(loops).starts[1:-1])
     for curve, colour in zip(curves, distinct_colours(len(loops)), strict=True):
         axes.plot(*curve.T, color=colour, zorder=3)
     axes.set_aspect("equal")

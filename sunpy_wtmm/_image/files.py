@@ -11,7 +11,7 @@ from .._runtime.extras import import_extra
 JPEG2000_SUFFIXES = (".jp2", ".j2k", ".jpc", ".jpt")
 
 
-def read_map(path: Path) -> GenericMap:
+def read_map(path: Path, hdu: int | str | None = None) -> GenericMap:
     """Read a file that holds a single solar image. Only the file system is consulted, never a URL."""
     if not path.is_file():
         folder = f"{path} is a folder. Name the images in it, as in {path / '*.fits'}."
@@ -26,7 +26,8 @@ def read_map(path: Path) -> GenericMap:
             warnings.filterwarnings("ignore", "File may have been truncated|Error when reading HDU")
             # Many AIA files keep the keyword after their conversion to floats.
             warnings.filterwarnings("ignore", "Invalid 'BLANK' keyword")
-            found = sunpy.map.Map(path, **({"memmap": False} if ".f" in path.name.lower() else {}))
+            chosen = {} if hdu is None else {"hdus": hdu}
+            found = sunpy.map.Map(path, **({"memmap": False, **chosen} if ".f" in path.name.lower() else {}))
     except MemoryError:
         raise
     except Exception as error:  # Each reader fails in its own ways on a damaged file.

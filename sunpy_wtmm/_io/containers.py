@@ -12,6 +12,7 @@ from astropy.io import fits
 from astropy.table import Table
 
 from .._runtime.extras import import_extra
+from .columns import text_as_bytes, write_ecsv
 from .text import decode_text
 
 KEY = "sunpy_wtmm"
@@ -33,7 +34,7 @@ def _write_fits(path: Path, table: Table, metadata: Metadata) -> None:
     primary = fits.PrimaryHDU()
     primary.header["WTMMVERS"] = (metadata["format_version"], "sunpy_wtmm format version")
     units = {column.name: column.unit for column in table.itercols() if column.unit is not None}
-    points = fits.table_to_hdu(Table(table.as_array()))
+    points = fits.table_to_hdu(Table(text_as_bytes(table).as_array()))
     points.name = "POINTS"
     for name, unit in units.items():
         points.columns[name].unit = _fits_unit(unit)
@@ -64,12 +65,11 @@ def _read_fits(path: Path) -> tuple[Table, Metadata] | None:
 
 
 def _write_ecsv(path: Path, table: Table, metadata: Metadata) -> None:
-    with path.open("w", encoding="utf-8", newline="") as file:
-        Table(table, meta={KEY: metadata}, copy=False).write(file, format="ascii.ecsv")
+    write_ecsv(path, Table(table, meta={KEY: metadata}, copy=False))
 
 
 def _read_ecsv(path: Path) -> tuple[Table, Metadata] | None:
-    table = Table.read(decode_text(path.read_bytes()).splitlines(), format="ascii.ecsv")
+    table = Table.read(decode_text(path.read_bytes()).split("\n"), format="ascii.ecsv")
     return (table, table.meta[KEY]) if KEY in table.meta else None
 
 

@@ -11,6 +11,7 @@ from astropy.table import Column, Table
 
 from .._curves import Curves, starts_from_sizes
 from .atomic import PathLike, atomic_path
+from .columns import is_text
 from .containers import CONTAINERS, Container, Metadata, import_asdf
 from .text import decode_text
 
@@ -92,7 +93,7 @@ def _check_version_and_kind(path: Path, metadata: Metadata, kind: str) -> None:
 
 
 def _curves_of(path: Path, table: Table, metadata: Metadata) -> Curves:
-    if len(table) != metadata["points"] or table.has_masked_values:
+    if len(table) != metadata["points"] or any(_lacks_numbers(column) for column in table.itercols()):
         raise _truncated(path)
     order = np.lexsort([table["point"], table["loop"]])
     owners = np.asarray(table["loop"], np.int64)[order]
@@ -101,13 +102,25 @@ def _curves_of(path: Path, table: Table, metadata: Metadata) -> Curves:
         raise _truncated(path)
     per_point, per_curve = {}, {}
     for name, unit in metadata["columns"]:
-        values = np.asarray(table[name], table[name].dtype.newbyteorder("="))[order]
+        values = _values(table[name])[order]
         values = values if unit is None else values * u.Unit(unit)
         if name.startswith(PER_CURVE):
             per_curve[name.removeprefix(PER_CURVE)] = values[starts[:-1]]
         else:
             per_point[name] = values
     return Curves(starts, per_point, per_curve)
+
+
+def _lacks_numbers(column: Column) -> bool:
+    return not is_text(column) and np.ma.is_masked(column)
+
+
+def _values(column: Column) -> np.ndarray:
+    if not is_text(column):
+        return np.asarray(column, column.dtype.newbyteorder("="))
+    # ECSV gives an empty string as a masked one, and FITS gives bytes.
+    text = np.asarray(np.ma.filled(column, ""))
+    return np.char.decode(text, "utf-8").astype(str) if text.dtype.kind == "S" else text
 
 
 def _truncated(path: Path) -> ValueError:

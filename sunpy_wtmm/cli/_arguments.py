@@ -7,6 +7,7 @@ from typing import Any
 
 SIZES = "A SIZE is in pixels (30 or 30pix) or an angle (18arcsec)."
 RESULT = "the result; .fits, .ecsv or .asdf"
+TABLE = "the table; .ecsv, .fits or .csv"
 LOOP_OPTIONS = ("sensitivity", "min_width", "max_width", "dark")
 SHARED_OPTIONS = ("min_length", "threads")
 
@@ -22,7 +23,14 @@ def size(text: str) -> Any:
     return value * u.pix if value.unit == u.one else value
 
 
-def add_command(commands: Any, name: str, purpose: str, *examples: str) -> argparse.ArgumentParser:
+def hdu(text: str) -> int | str:
+    """Read the number or the name of a FITS extension."""
+    return int(text) if text.isdecimal() else text
+
+
+def add_command(
+    commands: Any, name: str, purpose: str, *examples: str, reads_images: bool = True
+) -> argparse.ArgumentParser:
     """Describe a command that writes a result and, on request, a picture."""
     parser = commands.add_parser(
         name,
@@ -34,6 +42,10 @@ def add_command(commands: Any, name: str, purpose: str, *examples: str) -> argpa
     )
     parser.add_argument("--plot", type=Path, metavar="PICTURE", help="save a picture; .png, .pdf or .svg")
     parser.add_argument("--overwrite", action="store_true", help="replace existing files")
+    if reads_images:
+        parser.add_argument(
+            "--hdu", type=hdu, help="the FITS extension to read, by number or name (default: the first solar image)"
+        )
     return parser
 
 
@@ -44,7 +56,7 @@ def add_loop_options(parser: argparse.ArgumentParser) -> None:
         "--sensitivity", type=float, metavar="S", help="above 1 finds fainter loops, and more false ones"
     )
     group.add_argument("--min-width", type=size, metavar="SIZE", help="drop loops with a smaller FWHM")
-    group.add_argument("--max-width", type=size, metavar="SIZE", help="the largest FWHM to look for (default: 24)")
+    group.add_argument("--max-width", type=size, metavar="SIZE", help="the largest FWHM to look for")
     group.add_argument("--min-length", type=size, metavar="SIZE", help="drop shorter curves")
     group.add_argument("--dark", action="store_const", const=True, help="find dark threads, such as fibrils")
     group.add_argument("--threads", type=int, metavar="N", help="threads per image (default: the cores available)")

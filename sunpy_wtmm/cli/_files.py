@@ -18,7 +18,7 @@ def read_image(path: Path, options: Namespace) -> Any:
     """Open one image as a Map."""
     from .._image import read_map
 
-    return read_map(path)
+    return read_map(path, options.hdu)
 
 
 def expanded(paths: list[Path]) -> list[Path]:
@@ -29,12 +29,26 @@ def expanded(paths: list[Path]) -> list[Path]:
 
 def checked_output(options: Namespace, images: list[Path], kind: str) -> Path:
     """Make sure before the work that its results can be saved."""
-    from .._io import check_target, result_path
+    from .._io import result_path
     from ..batch import image_stem
 
-    output = result_path(options.output or f"{image_stem(images[0])}.{kind}.fits")
-    if output.exists() and any(image.exists() and output.samefile(image) for image in images):
-        raise ValueError(f"{output} is an input image. Choose another name for the result.")
+    return _writable(result_path(options.output or f"{image_stem(images[0])}.{kind}.fits"), images, options)
+
+
+def checked_table_output(options: Namespace, inputs: list[Path], kind: str) -> Path:
+    """Make sure before the work that its table can be saved. The default is named after the first input."""
+    from .._io import table_path
+    from ..batch import image_stem
+
+    return _writable(table_path(options.output or f"{image_stem(inputs[0])}.{kind}.ecsv"), inputs, options)
+
+
+def _writable(output: Path, inputs: list[Path], options: Namespace) -> Path:
+    from .._io import check_target
+
+    for written in filter(None, [output, options.plot]):
+        if written.exists() and any(each.exists() and written.samefile(each) for each in inputs):
+            raise ValueError(f"{written} is an input. Choose another name for the result.")
     check_target(output, options.overwrite)
     if options.plot:
         check_picture(options)
@@ -56,6 +70,14 @@ def save(result: Any, output: Path, options: Namespace, noun: str) -> None:
     """Write a result, and say so."""
     result.write(output, overwrite=options.overwrite)
     print(f"Wrote {len(result)} {noun} to {output}")
+
+
+def save_table(table: Any, output: Path, options: Namespace, noun: str) -> None:
+    """Write a plain table, and say so."""
+    from .._io import write_table
+
+    write_table(table, output, overwrite=options.overwrite)
+    print(f"Wrote {len(table)} {noun} to {output}")
 
 
 @contextmanager

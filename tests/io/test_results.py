@@ -9,6 +9,7 @@ from astropy.table import Table
 from drawn import assert_same_tables
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._curves import Curves
 from sunpy_wtmm._io import results
 
 SAMPLES = Path(__file__).parents[1] / "formats"
@@ -65,6 +66,22 @@ def test_users_text_stays_text(arcs, path):
     Path(name).write_text("1 2 3\n1 4 5\n")
     wtmm.read_tracings(name, arcs).write(path)
     assert wtmm.LoopSet.read(path).settings["source"] == name
+
+
+@pytest.mark.parametrize("count", [0, 1, 2])
+@pytest.mark.parametrize("reasons", [["", ""], ["", 'zu kurz, "größer" #1'], ["nan", "1"]])
+def test_text_nan_and_new_columns_round_trip(path, reasons, count):
+    per_point = {"x": np.arange(3.0), "background_error": [1, np.nan, np.inf] * u.DN / u.s, "ratio": [1, 2, 3] * u.one}
+    per_curve = {"reason": np.array(reasons), "sure": np.array([True, False]), "tilt": [np.nan, 2] * u.deg}
+    curves = Curves(np.array([0, 1, 3]), per_point, per_curve).take(np.arange(count))
+    results.write_curves(path, "Any", curves, {}, {}, overwrite=False)
+    back, _ = results.read_curves(path, "Any")
+    for found, written in ((back.per_point, curves.per_point), (back.per_curve, curves.per_curve)):
+        assert list(found) == list(written)
+        for name, column in written.items():
+            assert found[name].dtype.kind == column.dtype.kind
+            assert getattr(found[name], "unit", None) == getattr(column, "unit", None)
+            np.testing.assert_array_equal(found[name], column)
 
 
 def test_truncated_anywhere(arc_loops, path):

@@ -14,7 +14,7 @@ from .._files import check_picture, picture
 def describe(commands: Any) -> None:
     """Describe the command and its arguments."""
     purpose = "find edges and loops in the paper's TRACE image, or in a simulated one"
-    parser = add_command(commands, "demo", purpose, "--download --plot demo.png")
+    parser = add_command(commands, "demo", purpose, "--download --plot demo.png", reads_images=False)
     parser.add_argument("--download", action="store_true", help="fetch the TRACE image (2 MB) if it is not here yet")
 
 

@@ -2,22 +2,17 @@
 
 from typing import Any
 
-import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.visualization.wcsaxes import WCSAxes
-from astropy.wcs.utils import wcs_to_celestial_frame
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.collections import LineCollection
-from sunpy.coordinates import Helioprojective
 
-from ._geometry import Geometry, with_depth
+from ._geometry import Geometry, carry
 
 # Steps of the golden ratio round the colour circle keep any few neighbours far apart.
 GOLDEN_RATIO = 0.618034
-# Points on the surface may be this far below it, in solar radii, through rounding and through differing radii.
-SURFACE_TOLERANCE = 0.002
 
 
 def distinct_colours(count: int) -> np.ndarray:
@@ -50,11 +45,7 @@ def draw_curves(axes: WCSAxes, coords: SkyCoord, starts: np.ndarray, style: dict
 
 
 def _visible_pixels(axes: WCSAxes, coords: SkyCoord) -> np.ndarray:
-    frame = wcs_to_celestial_frame(axes.wcs)
-    if coords.frame.is_equivalent_frame(frame):
+    geometry = Geometry(axes.wcs, (0, 0))
+    if coords.frame.is_equivalent_frame(geometry.frame):
         return np.column_stack(axes.wcs.world_to_pixel(coords))
-    seen = with_depth(coords, frame).transform_to(frame, merge_attributes=False)
-    pixels = np.column_stack(axes.wcs.world_to_pixel(seen))
-    if isinstance(frame, Helioprojective):
-        pixels[~seen.frame.is_visible(tolerance=SURFACE_TOLERANCE * u.R_sun)] = np.nan
-    return pixels
+    return carry(coords, geometry)

@@ -8,9 +8,9 @@ from scipy.optimize import linear_sum_assignment
 from scipy.spatial import cKDTree
 
 from ._curves import EvenPoints
-from ._curveset import coords_of, curves_of
+from ._curveset import curves_of
 from ._geometry import Geometry
-from .loopset import LoopSet, geometry_of, require_loops
+from .loopset import LoopSet, geometry_of, pixels_in, require_loops
 
 __all__ = ["Comparison", "compare_loops"]
 
@@ -61,7 +61,8 @@ def compare_loops(found: LoopSet, reference: LoopSet, *, tolerance: u.Quantity =
     Parameters
     ----------
     found, reference : `~sunpy_wtmm.LoopSet`
-        From the same view of the Sun. They may come from differently cropped, binned or rotated Maps.
+        From the same view of the Sun. They may come from differently cropped, binned or rotated Maps. If their
+        times differ, the reference turns with the Sun.
     tolerance : `~astropy.units.Quantity`, optional
         As an angle, or in pixels of ``found``. Edges lie on a loop's flanks: allow them 4 or 5 pixels from an axis.
 
@@ -113,9 +114,7 @@ def _share(part: float, whole: float) -> float:
 
 
 def _points(loops: LoopSet, geometry: Geometry) -> EvenPoints:
-    pixels = (
-        np.column_stack(geometry.to_pixels(coords_of(loops))) * geometry.stretch if len(loops) else np.empty((0, 2))
-    )
+    pixels = pixels_in(loops, geometry) * geometry.stretch
     if not np.isfinite(pixels).all():
         raise ValueError("Some reference loops cannot be seen from the other image. Compare sets from the same view.")
     return EvenPoints.of(pixels, curves_of(loops).starts, SPACING, DIRECTION_REACH)

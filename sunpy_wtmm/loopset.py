@@ -1,5 +1,6 @@
 """The curves found in one image."""
 
+import warnings
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any, Self
@@ -12,9 +13,10 @@ from matplotlib.collections import LineCollection
 from sunpy.map import GenericMap
 
 from ._curves import Curves, evenly_spaced
-from ._curveset import CurveSet
+from ._curveset import CurveSet, coords_of, curves_of
 from ._drawing import draw_curves, solar_axes
-from ._geometry import Geometry, require_curve
+from ._geometry import Geometry, carry, require_curve
+from .exceptions import WTMMWarning
 
 __all__ = ["LoopSet"]
 
@@ -68,8 +70,9 @@ class LoopSet(CurveSet):
         Parameters
         ----------
         curves : iterable of `~astropy.coordinates.SkyCoord`
-            Each with two or more points in order along a loop, in any solar frame. Sight lines of another observer
-            are taken to end on the solar surface or, off the limb, on a sphere about that observer.
+            Each with two or more points in order along a loop, in any solar frame. Those of another time turn
+            with the Sun. Sight lines of another observer are taken to end on the solar surface or, off the limb, on a
+            sphere about that observer. A part that is behind the Sun is cut off, with a warning.
         smap : `~sunpy.map.GenericMap`
             The image that they belong to.
 
@@ -87,17 +90,16 @@ class LoopSet(CurveSet):
         pixels = []
         for index, curve in enumerate(curves):
             require_curve(curve, f"Curve {index}")
-            pixels.append(np.column_stack(geometry.to_pixels(curve)))
-            if not np.isfinite(pixels[-1]).all():
-                raise ValueError(f"Curve {index} has points with no finite position in this Map. Remove them.")
+            pixels.append(_visible_part(carry(curve, geometry), f"Curve {index}", curve))
         return cls(Curves.from_xy(pixels), geometry, {"method": "from_coords"})
 
     def plot(self, axes: Any = None, **style: Any) -> LineCollection:
         """
         Draw the curves.
 
-        On another observer's image, points on the disk are taken to lie on the solar surface, and the others on a
-        sphere about their own observer. For true positions there, use `reconstruct_loops`.
+        On an image of another time, points on the disk turn with the Sun. On another observer's, they are taken to lie
+        on the solar surface, and the others on a sphere about their own observer. For true positions there, use
+        `reconstruct_loops`.
 
         Parameters
         ----------
@@ -179,6 +181,26 @@ class LoopSet(CurveSet):
         )
 
 
+def _visible_part(pixels: np.ndarray, name: str, curve: SkyCoord) -> np.ndarray:
+    """Cut a curve down to its longest stretch that the Sun does not hide."""
+    visible = np.isfinite(pixels).all(axis=1)
+    if visible.all():
+        return pixels
+    if not np.isfinite(curve.cartesian.xyz).all():
+        raise ValueError(f"{name} has points with no finite position in this Map. Remove them.")
+    runs = np.ma.clump_unmasked(np.ma.masked_equal(visible, False))
+    longest = max(runs, key=lambda run: run.stop - run.start, default=slice(0, 0))
+    if longest.stop - longest.start < 2:
+        raise ValueError(
+            f"{name} is out of this Map's sight: behind the Sun, or off the limb of a map of the surface. "
+            "Leave it out, or check its frame and time."
+        )
+    kept = f"{longest.start} to {longest.stop - 1}"
+    message = f"Part of {name.lower()} is out of this Map's sight. Only its points {kept} are kept."
+    warnings.warn(message, WTMMWarning, stacklevel=3)
+    return pixels[longest]
+
+
 def sky_columns(coords: SkyCoord) -> dict[str, u.Quantity]:
     """Give a longitude and a latitude under the frame's names for them, such as ``Tx`` and ``Ty``."""
     names = list(coords.representation_component_names)[:2]
@@ -197,3 +219,12 @@ def require_loops(loops: Any, name: str) -> None:
 def geometry_of(loops: LoopSet) -> Geometry:
     """Give the pixels, observer and time of the image that a set belongs to."""
     return loops._geometry  # noqa: SLF001
+
+
+def pixels_in(loops: LoopSet, geometry: Geometry, *, solar_rotation: bool = True) -> np.ndarray:
+    """Give all points of a set, in the order of `curves_of`, as positions in another image; NaN where it cannot see."""
+    points = curves_of(loops).per_point
+    pixels, own = np.column_stack([points["x"], points["y"]]).astype(float), geometry_of(loops)
+    if own.is_same_image(geometry):
+        return pixels
+    return carry(coords_of(loops), geometry, solar_rotation=solar_rotation) if len(loops) else pixels

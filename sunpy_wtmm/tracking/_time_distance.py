@@ -10,14 +10,13 @@ import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from matplotlib.collections import QuadMesh
-from scipy import ndimage
 from sunpy.map import GenericMap
 
-from .._curves import arc_lengths, directions, evenly_spaced
-from .._geometry import Geometry, require_curve
-from .._image import measured_values
+from .._geometry import require_curve
+from .._image.exposure import Exposures
+from .._image.paths import SkyPath, centred_offsets
 from .._runtime.progress import progress_bar
-from ._frames import as_sight_lines, carried, checked_frames, mm_per_arcsec
+from ._frames import checked_frames
 
 
 @dataclass(frozen=True)
@@ -73,24 +72,27 @@ def time_distance(
     *,
     width: u.Quantity = 1 * u.pix,
     solar_rotation: bool = True,
+    per_second: bool | None = None,
     progress: bool | None = None,
 ) -> TimeDistance:
     """
     Sample the brightness along a path in every image of a sequence.
 
-    Values are interpolated once per pixel along the path. If every image states an exposure time and is not already
-    per second, they are divided by it.
+    Values are interpolated once per pixel along the path.
 
     Parameters
     ----------
     maps : `~sunpy.map.MapSequence` or iterable of `~sunpy.map.GenericMap`
         From one observer, in any order. They are taken one at a time.
     slit : `~astropy.coordinates.SkyCoord`
-        Two or more points, joined by straight lines.
+        Two or more points, joined by straight lines. In any solar frame, and of any observer and time.
     width : `~astropy.units.Quantity`, optional
         Average over this width, in pixels or as an angle.
     solar_rotation : bool, optional
-        Whether the parts of the slit on the disk turn with the Sun.
+        Whether the parts of the slit on the disk turn with the Sun, from the slit's own time.
+    per_second : bool, optional
+        Whether to divide by the exposure times. The default divides counts, such as DN, but not rates, radiances or
+        ratios. A frame with no exposure time among others that have one is then NaN, with a warning.
     progress : bool, optional
         Whether to show a progress bar. The default shows one in a terminal or a notebook.
 
@@ -108,41 +110,18 @@ def time_distance(
     """
     require_curve(slit, "slit")
     rows: list[np.ndarray] = []
-    dates, exposures = [], []
+    dates, exposures = [], Exposures(per_second)
     with progress_bar(len(maps) if isinstance(maps, Sized) else None, "frame", progress) as bar:
         for smap, geometry in checked_frames(maps):
             if not rows:
-                corners, source = as_sight_lines(slit, geometry.frame)
-                path, grid = _sample_grid(corners, geometry, width)
-                unit = smap.unit or u.one
-            points = carried(grid, source, geometry.frame) if solar_rotation else grid
-            rows.append(_sample(smap, geometry, points).mean(axis=0))
+                path = SkyPath.through(slit, geometry, "slit", solar_rotation=solar_rotation)
+                offsets = centred_offsets(max(round(geometry.in_pixels(width, "width")), 1)) * geometry.pixel_size
+            rows.append(path.strip_in(smap, geometry, offsets).mean(axis=1))
             dates.append(geometry.date)
-            exposures.append(0.0 if smap.exposure_time is None else smap.exposure_time.to_value(u.s))
+            exposures.add(smap)
             bar.update()
     if np.isnan(rows).all():
         raise ValueError("The slit lies outside every image, or only on masked pixels. Check its coordinates.")
-    brightness = np.array(rows) * unit
-    if min(exposures) > 0 and u.s not in unit.bases:
-        brightness = brightness / (np.array(exposures)[:, None] * u.s)
+    brightness = np.array(rows) * exposures.factors()[:, None]
     order = Time(dates).argsort()
-    distance = arc_lengths(path) * mm_per_arcsec(path.mean(axis=0), source) * u.Mm
-    return TimeDistance(Time(dates)[order], distance, brightness[order])
-
-
-def _sample_grid(corners: np.ndarray, geometry: Geometry, width: u.Quantity) -> tuple[np.ndarray, np.ndarray]:
-    """Give the path a pixel apart, and parallel copies of it that cover the width."""
-    if not arc_lengths(corners)[-1] > 0:
-        raise ValueError("The slit needs finite coordinates and two or more different points.")
-    pixel = geometry.pixel_size.to_value(u.arcsec)
-    path = evenly_spaced(corners, pixel)
-    count = max(round(geometry.in_pixels(width, "width")), 1)
-    offsets = (np.arange(count) - (count - 1) / 2) * pixel
-    return path, path + offsets[:, None, None] * (directions(path, 1)[:, ::-1] * [-1, 1])
-
-
-def _sample(smap: GenericMap, geometry: Geometry, points: np.ndarray) -> np.ndarray:
-    x, y = geometry.wcs.world_to_pixel_values(points[..., 0] / 3600, points[..., 1] / 3600)
-    values, missing = measured_values(smap)
-    values = np.where(missing, np.nan, values.astype(float))
-    return ndimage.map_coordinates(values, [y.round(6), x.round(6)], order=1, cval=np.nan)
+    return TimeDistance(Time(dates)[order], path.distance * path.scale, brightness[order])

@@ -11,39 +11,16 @@ from astropy.io import fits
 from astropy.time import Time
 from astropy.wcs import WCS, WCSHDO_P17, WCSHDO_all
 from astropy.wcs.utils import proj_plane_pixel_scales, wcs_to_celestial_frame
-from sunpy.coordinates import Helioprojective, SphericalScreen
-from sunpy.map import GenericMap, MapSequence
+from sunpy.coordinates import Helioprojective
+from sunpy.map import GenericMap
+
+from .checks import require_map
+from .viewpoint import Viewpoint
 
 # Pixels closer than this to square are taken as they are.
 SQUARE_TOLERANCE = 0.02
-
-
-def require_map(smap: Any, name: str = "smap") -> None:
-    """Refuse anything but a single Map."""
-    if isinstance(smap, MapSequence):
-        raise TypeError(f"{name} must be a single sunpy Map. Take one from the MapSequence, or use track_loops.")
-    if not isinstance(smap, GenericMap):
-        raise TypeError(
-            f"{name} must be a sunpy Map, not {type(smap).__name__}. "
-            "Make one with sunpy.map.Map(path) or sunpy.map.Map(data, header)."
-        )
-
-
-def require_curve(curve: Any, name: str) -> None:
-    """Refuse anything but a row of coordinates."""
-    if not isinstance(curve, SkyCoord):
-        raise TypeError(f"{name} must be a SkyCoord, not {type(curve).__name__}. Use smap.wcs.pixel_to_world(x, y).")
-    if curve.ndim != 1 or len(curve) < 2:
-        raise ValueError(f"{name} must be a row of two or more points, but has shape {curve.shape}.")
-
-
-def with_depth(coords: SkyCoord, target: Any) -> SkyCoord:
-    """Ready coordinates for another frame: give sight lines a depth, which sunpy would leave NaN off the limb."""
-    frame = coords.frame
-    if not isinstance(frame, Helioprojective) or frame.observer is None or frame.is_equivalent_frame(target):
-        return coords
-    with SphericalScreen(frame.observer, only_off_disk=True):
-        return SkyCoord(frame.make_3d())
+# In days. Headers keep times to a millisecond.
+SAME_TIME = 0.002 / 86400
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,6 +56,21 @@ class Geometry:
         """The coordinate frame, with observer and time."""
         return wcs_to_celestial_frame(self.wcs)
 
+    @property
+    def is_on_sky(self) -> bool:
+        """Whether this is an observer's view, rather than a map of the surface."""
+        return isinstance(self.frame, Helioprojective)
+
+    @cached_property
+    def is_mirrored(self) -> bool:
+        """Whether the turn from x to y is clockwise on the Sun."""
+        return bool(np.linalg.det(self.wcs.pixel_scale_matrix[[self.wcs.wcs.lng, self.wcs.wcs.lat]]) < 0)
+
+    @cached_property
+    def viewpoint(self) -> Viewpoint:
+        """The observer's place and time."""
+        return Viewpoint.of(self.frame)
+
     @cached_property
     def date(self) -> Time:
         """The time of the observation."""
@@ -105,6 +97,15 @@ class Geometry:
         corners = ([0, self.shape[1]], [0, self.shape[0]])
         back = other.wcs.world_to_pixel_values(*self.wcs.pixel_to_world_values(*corners))
         return self.shape == other.shape and np.allclose(back, corners, atol=1e-3, equal_nan=True)
+
+    def is_same_image(self, other: Self) -> bool:
+        """Tell whether two images have the same pixels, observer and time."""
+        if self is other:
+            return True
+        if type(self.frame) is not type(other.frame) or not self.same_grid(other):
+            return False
+        here, there = self.viewpoint, other.viewpoint
+        return abs(here.days_since(there)) < SAME_TIME and here.is_same_observer(there)
 
     def in_pixels(self, size: Any, name: str) -> float:
         """Convert the option ``name``, one size in pixels or as an angle, to pixels."""
@@ -134,9 +135,20 @@ class Geometry:
         """Convert pixel positions to coordinates."""
         return self.wcs.pixel_to_world(x, y)
 
-    def to_pixels(self, coords: SkyCoord) -> tuple[np.ndarray, np.ndarray]:
-        """Convert coordinates of any frame to pixel positions, those off the limb too."""
-        return self.wcs.world_to_pixel(with_depth(coords, self.frame))
+    def to_angles(self, pixels: np.ndarray) -> np.ndarray:
+        """Convert pixel positions to the WCS's longitude and latitude in arcsec, both along the last axis."""
+        if not pixels.size:
+            return np.empty(pixels.shape)
+        world = self.wcs.wcs_pix2world(pixels.reshape(-1, 2), 0)[:, [self.wcs.wcs.lng, self.wcs.wcs.lat]]
+        world -= 360 * np.round(world / 360)
+        return 3600 * world.reshape(pixels.shape)
+
+    def from_angles(self, angles: np.ndarray) -> np.ndarray:
+        """Undo `to_angles`."""
+        if not angles.size:
+            return np.empty(angles.shape)
+        world = angles.reshape(-1, 2)[:, [self.wcs.wcs.lng, self.wcs.wcs.lat]] / 3600
+        return self.wcs.wcs_world2pix(world, 0).reshape(angles.shape)
 
     def step_angles(self, x: np.ndarray, y: np.ndarray) -> u.Quantity:
         """Measure the angle on the sky between each pixel position and the next."""

@@ -1,4 +1,4 @@
-"""What sets of loops in an image and in 3D share: indexing, tables, files and reprs."""
+"""What sets of loops, in an image or in 3D, and of tracks share: indexing, tables, files and reprs."""
 
 import html
 from abc import abstractmethod
@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from copy import deepcopy
 from functools import cached_property
 from numbers import Integral
-from typing import Any, ClassVar, Self, overload
+from typing import Any, ClassVar, Self, TypeVar, overload
 
 import numpy as np
 from astropy.coordinates import SkyCoord
@@ -16,6 +16,8 @@ from ._curves import Curves
 from ._io import PathLike, read_curves, write_curves
 
 REPR_LINES = 14
+
+Item = TypeVar("Item")
 
 
 def checked_index(index: Any, count: int, noun: str = "loop") -> int:
@@ -48,30 +50,27 @@ def describe(headline: str, summary: QTable, as_html: bool = False) -> str:
     return "\n".join([f"<p><b>{html.escape(headline)}</b></p>" if as_html else f"<{headline}>", *rows])
 
 
-class CurveSet(Sequence[SkyCoord]):
-    """An immutable sequence of curves. Arrays are stored; coordinates and tables are built when first asked for."""
+class StoredSet(Sequence[Item]):
+    """An immutable sequence kept as curves in flat arrays, with a summary, settings and a file."""
 
     _KIND: ClassVar[str]
+    _NOUN: ClassVar[str] = "loop"
 
     def __init__(self, curves: Curves, settings: Mapping[str, Any]) -> None:
         self._curves = curves
         self._settings = dict(settings)
 
     @abstractmethod
-    def _with_curves(self, curves: Curves) -> Self:
-        """Make a set like this one from other curves."""
+    def _item(self, position: int) -> Item:
+        """Give one member."""
 
     @abstractmethod
-    def _build_coords(self) -> SkyCoord:
-        """Convert all points at once, which is much faster than curve by curve."""
+    def _subset(self, positions: np.ndarray) -> Self:
+        """Make a set like this one from some of its members."""
 
     @abstractmethod
     def _summary_columns(self) -> dict[str, Any]:
         """Give the columns of `summary`."""
-
-    @abstractmethod
-    def _sample_columns(self, rows: slice) -> dict[str, Any]:
-        """Give the columns of `samples` for the points of one curve."""
 
     @abstractmethod
     def _headline(self) -> str:
@@ -86,70 +85,20 @@ class CurveSet(Sequence[SkyCoord]):
     def _from_file(cls, curves: Curves, metadata: dict[str, Any]) -> Self:
         """Rebuild a set from what `write` stored."""
 
-    @cached_property
-    def _coords(self) -> SkyCoord:
-        return self._build_coords()
-
     def __len__(self) -> int:
         return len(self._curves)
 
     @overload
-    def __getitem__(self, index: int) -> SkyCoord: ...
+    def __getitem__(self, index: int) -> Item: ...
     @overload
     def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
     def __getitem__(self, index: Any) -> Any:
         if isinstance(index, Integral):
-            rows = self._curves.rows(checked_index(index, len(self)))
-            # An index array gives a copy, through which the set cannot be changed.
-            return self._coords[np.arange(rows.start, rows.stop)]
-        return self._with_curves(self._curves.take(selected_indices(index, len(self))))
+            return self._item(checked_index(index, len(self), self._NOUN))
+        return self._subset(selected_indices(index, len(self)))
 
-    def __iter__(self) -> Iterator[SkyCoord]:
+    def __iter__(self) -> Iterator[Item]:
         return (self[index] for index in range(len(self)))
-
-    # A Sequence's own searches compare with ==, which a SkyCoord answers point by point.
-    def _places_of(self, curve: Any) -> list[int]:
-        if (
-            not isinstance(curve, SkyCoord)
-            or curve.ndim != 1
-            or not curve.frame.is_equivalent_frame(self._coords.frame)
-        ):
-            return []
-        as_long = np.flatnonzero(self._curves.sizes == len(curve)).tolist()
-        alike = (index for index in as_long if type(self[index].data) is type(curve.data))
-        return [index for index in alike if np.all(self[index].data == curve.data)]
-
-    def __contains__(self, value: Any) -> bool:
-        return bool(self._places_of(value))
-
-    def count(self, value: Any) -> int:
-        """
-        Count the loops with exactly these coordinates.
-
-        Examples
-        --------
-        >>> from sunpy_wtmm import data
-        >>> loops = data.simulated_region(count=3).loops
-        >>> loops.count(loops[1])
-        1
-        """
-        return len(self._places_of(value))
-
-    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
-        """
-        Find the first loop with exactly these coordinates, among ``self[start:stop]``.
-
-        Examples
-        --------
-        >>> from sunpy_wtmm import data
-        >>> loops = data.simulated_region(count=3).loops
-        >>> loops.index(loops[2])
-        2
-        """
-        for place in self._places_of(value):
-            if place in range(len(self))[start:stop]:
-                return place
-        raise ValueError("The set has no loop with exactly these coordinates. For similar ones, use compare_loops.")
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -160,29 +109,6 @@ class CurveSet(Sequence[SkyCoord]):
     def summary(self) -> QTable:
         """A table with one row per loop."""
         return QTable(self._summary_columns(), copy=True)
-
-    def samples(self, index: int) -> QTable:
-        """
-        Give the values along one loop.
-
-        Parameters
-        ----------
-        index : int
-            Which loop.
-
-        Returns
-        -------
-        `~astropy.table.QTable`
-            One row per point. The class's description lists the columns.
-
-        Examples
-        --------
-        >>> from sunpy_wtmm import data, detect_loops
-        >>> loops = detect_loops(data.simulated_region().map)
-        >>> loops.samples(0).colnames
-        ['distance', 'x', 'y', 'width', 'brightness', 'error']
-        """
-        return QTable(self._sample_columns(self._curves.rows(checked_index(index, len(self)))), copy=True)
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """
@@ -232,6 +158,101 @@ class CurveSet(Sequence[SkyCoord]):
 
     def _repr_html_(self) -> str:
         return describe(self._headline(), self.summary, as_html=True)
+
+
+class CurveSet(StoredSet[SkyCoord]):
+    """A set whose members are curves. Their coordinates are built when first asked for."""
+
+    @abstractmethod
+    def _with_curves(self, curves: Curves) -> Self:
+        """Make a set like this one from other curves."""
+
+    @abstractmethod
+    def _build_coords(self) -> SkyCoord:
+        """Convert all points at once, which is much faster than curve by curve."""
+
+    @abstractmethod
+    def _sample_columns(self, rows: slice) -> dict[str, Any]:
+        """Give the columns of `samples` for the points of one curve."""
+
+    @cached_property
+    def _coords(self) -> SkyCoord:
+        return self._build_coords()
+
+    def _item(self, position: int) -> SkyCoord:
+        rows = self._curves.rows(position)
+        # An index array gives a copy, through which the set cannot be changed.
+        return self._coords[np.arange(rows.start, rows.stop)]
+
+    def _subset(self, positions: np.ndarray) -> Self:
+        return self._with_curves(self._curves.take(positions))
+
+    # A Sequence's own searches compare with ==, which a SkyCoord answers point by point.
+    def _places_of(self, curve: Any) -> list[int]:
+        if (
+            not isinstance(curve, SkyCoord)
+            or curve.ndim != 1
+            or not curve.frame.is_equivalent_frame(self._coords.frame)
+        ):
+            return []
+        as_long = np.flatnonzero(self._curves.sizes == len(curve)).tolist()
+        alike = (index for index in as_long if type(self[index].data) is type(curve.data))
+        return [index for index in alike if np.all(self[index].data == curve.data)]
+
+    def __contains__(self, value: Any) -> bool:
+        return bool(self._places_of(value))
+
+    def count(self, value: Any) -> int:
+        """
+        Count the loops with exactly these coordinates.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data
+        >>> loops = data.simulated_region(count=3).loops
+        >>> loops.count(loops[1])
+        1
+        """
+        return len(self._places_of(value))
+
+    def index(self, value: Any, start: int = 0, stop: int | None = None) -> int:
+        """
+        Find the first loop with exactly these coordinates, among ``self[start:stop]``.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data
+        >>> loops = data.simulated_region(count=3).loops
+        >>> loops.index(loops[2])
+        2
+        """
+        for place in self._places_of(value):
+            if place in range(len(self))[start:stop]:
+                return place
+        raise ValueError("The set has no loop with exactly these coordinates. For similar ones, use compare_loops.")
+
+    def samples(self, index: int) -> QTable:
+        """
+        Give the values along one loop.
+
+        Parameters
+        ----------
+        index : int
+            Which loop.
+
+        Returns
+        -------
+        `~astropy.table.QTable`
+            One row per point. The class's description lists the columns.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data, detect_loops
+        >>> loops = detect_loops(data.simulated_region().map)
+        >>> loops.samples(0).colnames
+        ['distance', 'x', 'y', 'width', 'brightness', 'error']
+        """
+        return QTable(self._sample_columns(self._curves.rows(checked_index(index, len(self)))), copy=True)
 
 
 def curves_of(loops: Any) -> Curves:

@@ -110,6 +110,14 @@ class Curves:
             {name: column[indices] for name, column in self.per_curve.items()},
         )
 
+    def with_columns(self, per_point: Sequence[str], per_curve: Sequence[str]) -> Self:
+        """Select columns by name."""
+        return type(self)(
+            self.starts,
+            {name: self.per_point[name] for name in per_point},
+            {name: self.per_curve[name] for name in per_curve},
+        )
+
     def totals(self, steps: np.ndarray) -> np.ndarray:
         """Add up, for each curve, a value given between each point and the next."""
         if not len(self):

@@ -35,17 +35,10 @@ def solar_axes(axes: Any, geometry: Geometry | None) -> WCSAxes:
 
 def draw_curves(axes: WCSAxes, coords: SkyCoord, starts: np.ndarray, style: dict[str, Any]) -> LineCollection:
     """Draw the curves that ``starts`` cuts from ``coords``, but not where the Sun hides them."""
-    pixels = _visible_pixels(axes, coords) if len(coords) else np.empty((0, 2))
+    pixels = carry(coords, Geometry(axes.wcs, (0, 0))) if len(coords) else np.empty((0, 2))
     style = {"linewidth": 1.0, **normalize_kwargs(style, LineCollection)}
     if not {"color", "colors", "edgecolor", "array"} & set(style):
         style["color"] = distinct_colours(len(starts) - 1)
     lines = LineCollection(np.split(pixels, starts[1:])[:-1], **style)
     axes.add_collection(lines, autolim=False)
     return lines
-
-
-def _visible_pixels(axes: WCSAxes, coords: SkyCoord) -> np.ndarray:
-    geometry = Geometry(axes.wcs, (0, 0))
-    if coords.frame.is_equivalent_frame(geometry.frame):
-        return np.column_stack(axes.wcs.world_to_pixel(coords))
-    return carry(coords, geometry)

@@ -93,6 +93,22 @@ class LoopSet(CurveSet):
             pixels.append(_visible_part(carry(curve, geometry), f"Curve {index}", curve))
         return cls(Curves.from_xy(pixels), geometry, {"method": "from_coords"})
 
+    def __add__(self, other: "LoopSet") -> Self:
+        """Join two sets of the same image. The result has the columns that both have."""
+        if not isinstance(other, LoopSet):
+            return NotImplemented
+        if not self._geometry.is_same_image(other._geometry):
+            raise ValueError(
+                "The sets belong to images that differ in their pixels, observer or time. "
+                "Bring one over first, with measure_loops(smap, loops) or LoopSet.from_coords(loops, smap)."
+            )
+        parts = [part for part in (self, other) if len(part)] or [self]
+        return type(self)(_joined([curves_of(part) for part in parts]), self._geometry, _joined_settings(parts))
+
+    def __radd__(self, other: int) -> Self:
+        # The built-in sum starts from 0.
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
     def plot(self, axes: Any = None, **style: Any) -> LineCollection:
         """
         Draw the curves.
@@ -179,6 +195,22 @@ class LoopSet(CurveSet):
             f"LoopSet: {len(self)} from {self._settings['method']}, "
             f"{columns} x {rows} pixels at {self._geometry.date.isot}"
         )
+
+
+def _joined(parts: list[Curves]) -> Curves:
+    per_point = [name for name in parts[0].per_point if all(name in part.per_point for part in parts)]
+    per_curve = [name for name in parts[0].per_curve if all(name in part.per_curve for part in parts)]
+    try:
+        return Curves.concatenate([part.with_columns(per_point, per_curve) for part in parts])
+    except u.UnitsError as error:
+        raise ValueError(f"The sets were measured in different units ({error}). Measure both in one Map.") from error
+
+
+def _joined_settings(parts: list[LoopSet]) -> dict[str, Any]:
+    """Name every method, and keep the options on which the sets agree."""
+    first, last = parts[0].settings, parts[-1].settings
+    methods = dict.fromkeys(name for settings in (first, last) for name in settings["method"].split(" + "))
+    return {name: value for name, value in first.items() if last.get(name) == value} | {"method": " + ".join(methods)}
 
 
 def _visible_part(pixels: np.ndarray, name: str, curve: SkyCoord) -> np.ndarray:

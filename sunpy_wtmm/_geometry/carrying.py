@@ -16,6 +16,9 @@ from .viewpoint import Viewpoint
 
 def carry(coords: SkyCoord, geometry: Geometry, *, solar_rotation: bool = True) -> np.ndarray:
     """Give the pixels, x and y along the last axis, at which an image shows coordinates. See `Anchors`."""
+    is_own = _is_direction(coords.frame) and coords.frame.is_equivalent_frame(geometry.frame)
+    if is_own or not (geometry.is_on_sky or geometry.is_on_surface):
+        return np.stack(geometry.wcs.world_to_pixel(coords), axis=-1)
     return Anchors.of(coords, geometry, solar_rotation=solar_rotation).pixels_in(geometry)
 
 

@@ -1,19 +1,24 @@
 """Where an image's pixels lie on the sky: all that a result keeps of its Map."""
 
+import re
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
+import sunpy.map
 from astropy.coordinates import SkyCoord, angular_separation
 from astropy.io import fits
 from astropy.time import Time
-from astropy.wcs import WCS, WCSHDO_P17, WCSHDO_all
+from astropy.wcs import WCS, WCSHDO_P17, WcsError, WCSHDO_all
 from astropy.wcs.utils import proj_plane_pixel_scales, wcs_to_celestial_frame
 from sunpy.coordinates import Helioprojective
+from sunpy.coordinates.frames import BaseHeliographic
 from sunpy.map import GenericMap
 
+from ..exceptions import WTMMWarning
 from .checks import require_map
 from .viewpoint import Viewpoint
 
@@ -21,6 +26,8 @@ from .viewpoint import Viewpoint
 SQUARE_TOLERANCE = 0.02
 # In days. Headers keep times to a millisecond.
 SAME_TIME = 0.002 / 86400
+# No telescope has finer pixels.
+FINEST_PIXEL = 1e-4 * u.arcsec
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +42,16 @@ class Geometry:
         """Take a snapshot, which later changes to the Map's header do not reach."""
         require_map(smap)
         rows, columns = smap.data.shape
-        return cls(smap.wcs.deepcopy(), (int(rows), int(columns)))
+        geometry = cls(_usable_wcs(smap).deepcopy(), (int(rows), int(columns)))
+        if geometry.is_on_surface:
+            warnings.warn(
+                "This Map is a projection on the solar surface, which distorts all that rises above it. Angles are "
+                f"those that the surface would span seen from above: {geometry.pixel_size:.3g} a pixel in the Map's "
+                "middle. For true sizes, use the original image.",
+                WTMMWarning,
+                stacklevel=2,
+            )
+        return geometry
 
     @classmethod
     def from_header(cls, header: dict[str, Any]) -> Self:
@@ -58,8 +74,13 @@ class Geometry:
 
     @property
     def is_on_sky(self) -> bool:
-        """Whether this is an observer's view, rather than a map of the surface."""
+        """Whether this is an observer's view of the Sun."""
         return isinstance(self.frame, Helioprojective)
+
+    @property
+    def is_on_surface(self) -> bool:
+        """Whether this is a Carrington or Stonyhurst map."""
+        return isinstance(self.frame, BaseHeliographic)
 
     @cached_property
     def is_mirrored(self) -> bool:
@@ -69,6 +90,8 @@ class Geometry:
     @cached_property
     def viewpoint(self) -> Viewpoint:
         """The observer's place and time."""
+        if not (self.is_on_sky or self.is_on_surface):
+            raise ValueError(f"The Map's frame is {self.frame.name}. Reproject it to a helioprojective frame.")
         return Viewpoint.of(self.frame)
 
     @cached_property
@@ -78,8 +101,11 @@ class Geometry:
 
     @cached_property
     def pixel_sizes(self) -> u.Quantity:
-        """The angles that a pixel spans in x and in y."""
-        return (proj_plane_pixel_scales(self.wcs) * u.Unit(self.wcs.wcs.cunit[0])).to(u.arcsec)
+        """The angles that a pixel spans on the sky, in x and in y."""
+        if not self.is_on_surface:
+            return _plate_scales(self.wcs)
+        y, x = np.divide(self.shape, 2)
+        return self.step_angles(np.array([x - 1, x, x]), np.array([y, y, y - 1]))
 
     @property
     def pixel_size(self) -> u.Quantity:
@@ -104,8 +130,9 @@ class Geometry:
             return True
         if type(self.frame) is not type(other.frame) or not self.same_grid(other):
             return False
-        here, there = self.viewpoint, other.viewpoint
-        return abs(here.days_since(there)) < SAME_TIME and here.is_same_observer(there)
+        if abs((self.date - other.date).jd) > SAME_TIME:
+            return False
+        return self.frame.is_equivalent_frame(other.frame) or self.viewpoint.is_same_observer(other.viewpoint)
 
     def in_pixels(self, size: Any, name: str) -> float:
         """Convert the option ``name``, one size in pixels or as an angle, to pixels."""
@@ -155,4 +182,33 @@ class Geometry:
         if len(x) < 2:
             return np.empty(0) * u.arcsec
         lon, lat = np.radians(self.wcs.pixel_to_world_values(x, y))
-        return (angular_separation(lon[:-1], lat[:-1], lon[1:], lat[1:]) * u.rad).to(u.arcsec)
+        steps = (angular_separation(lon[:-1], lat[:-1], lon[1:], lat[1:]) * u.rad).to(u.arcsec)
+        if not self.is_on_surface:
+            return steps
+        # These are angles at the Sun's centre. The observer would see them at the middle of the disk as:
+        return steps * self.viewpoint.solar_radius / (self.viewpoint.distance - self.viewpoint.solar_radius)
+
+
+def _plate_scales(wcs: WCS) -> u.Quantity:
+    return (proj_plane_pixel_scales(wcs) * u.Unit(wcs.wcs.cunit[0])).to(u.arcsec)
+
+
+def _usable_wcs(smap: GenericMap) -> WCS:
+    """Give a Map's WCS or, with a warning, one with pixels of an arcsecond if its own makes no sense."""
+    try:
+        scales = _plate_scales(smap.wcs)
+        # A map of the whole surface spans one turn.
+        if (scales >= FINEST_PIXEL).all() and (scales * smap.data.shape[::-1] < 2 * u.cycle).all():
+            return smap.wcs
+    except WcsError:
+        pass
+    warnings.warn(
+        "The Map's plate scale makes no sense, so its pixels are taken to span 1 arcsec, and only pixel positions can "
+        "be trusted. Set CDELT1, CDELT2, CUNIT1 and CUNIT2 in smap.meta.",
+        WTMMWarning,
+        stacklevel=3,
+    )
+    meta = {key: value for key, value in smap.meta.items() if not re.fullmatch(r"(cd|pc)\d_\d|crota\d?", key)}
+    for axis in "12":
+        meta |= {f"cdelt{axis}": 1.0, f"cunit{axis}": "arcsec", f"crval{axis}": 0.0}
+    return sunpy.map.Map(smap.data, meta).wcs

@@ -50,8 +50,13 @@ class Viewpoint:
             observer = get_earth(frame.obstime)
         place = observer.spherical
         radius = getattr(frame, "rsun", constants.radius).to_value(u.Mm)
+        distance = float(place.distance.to_value(u.Mm))
+        if not distance > radius:
+            raise ValueError(
+                f"The observer is {distance:.3g} Mm from the Sun's centre. Correct DSUN_OBS, which is in m."
+            )
         time = observer.obstime if frame.obstime is None else frame.obstime
-        return cls(float(place.lon.rad), float(place.lat.rad), float(place.distance.to_value(u.Mm)), radius, time)
+        return cls(float(place.lon.rad), float(place.lat.rad), distance, radius, time)
 
     @cached_property
     def axes(self) -> np.ndarray:

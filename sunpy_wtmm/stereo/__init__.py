@@ -1,6 +1,7 @@
-"""From two simultaneous views to loops in three dimensions."""
+"""Loops in three dimensions, from two simultaneous views or from one."""
 
+from ._deprojection import deproject_loops
 from ._loopset3d import LoopSet3D
 from ._reconstruction import match_loops, reconstruct_loops, triangulate
 
-__all__ = ["LoopSet3D", "match_loops", "reconstruct_loops", "triangulate"]
+__all__ = ["LoopSet3D", "deproject_loops", "match_loops", "reconstruct_loops", "triangulate"]

@@ -20,8 +20,8 @@ from ..exceptions import WTMMWarning
 
 # In degrees. Nearer to 0° or 180°, an error of one pixel is an error of thirty in depth.
 LEAST_SEPARATION = 2.0
-# Beyond light travel, allow for exposures and for AIA's cadence of 12 s.
-TIME_SLACK = 20 * u.s
+# In this time the Sun's rotation carries a loop a quarter of an AIA pixel.
+TIME_SLACK = 60 * u.s
 FIELD_SAMPLES = 40
 
 
@@ -30,7 +30,7 @@ def require_sight_lines(frame: Any, name: str) -> None:
     if not isinstance(frame, Helioprojective) or frame.observer is None or frame.obstime is None:
         raise ValueError(
             f"{name} must be in a helioprojective frame with an observer and a time. "
-            "Use the coordinates of the original image, not of a heliographic projection."
+            "Use the original image: a Carrington or other heliographic projection has lost its sight lines."
         )
 
 
@@ -48,7 +48,7 @@ class Baseline:
         self._axes = axes / np.linalg.norm(axes, axis=1, keepdims=True)
         self.observers = np.array([a, b]) @ self._axes.T
         self.distances = np.linalg.norm(self.observers, axis=1)
-        self.delay = abs(frame_b.obstime - frame_a.obstime).to(u.s)
+        self.delay = (frame_b.obstime - frame_a.obstime).to(u.s)
 
     def _cartesian(self, coords: Any) -> np.ndarray:
         # Loops move with the Sun's centre, not with the barycentre.
@@ -67,12 +67,13 @@ class Baseline:
             )
 
     def warn_unless_simultaneous(self, stacklevel: int) -> None:
-        """Warn if the times differ by more than light travel explains."""
-        travel = (abs(np.diff(self.distances)[0]) * u.Mm / astropy.constants.c).to(u.s)
-        if self.delay > travel + TIME_SLACK:
+        """Warn unless the light of both images left the Sun together. It reaches the nearer observer first."""
+        travel = ((self.distances[1] - self.distances[0]) * u.Mm / astropy.constants.c).to(u.s)
+        if abs(self.delay - travel) > TIME_SLACK:
             warnings.warn(
-                f"The two views differ in time by {self.delay:.0f}, and light travel explains only {travel:.0f}. "
-                "Loops that moved or rotated meanwhile get wrong heights. Choose images nearer in time.",
+                f"The two views show the Sun at times {abs(self.delay - travel):.0f} apart, allowing for light travel. "
+                "Loops that moved or rotated meanwhile get wrong heights. "
+                f"Choose a second image taken {abs(travel):.0f} {'after' if travel > 0 else 'before'} the first.",
                 WTMMWarning,
                 stacklevel=stacklevel + 1,
             )

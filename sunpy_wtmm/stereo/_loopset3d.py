@@ -14,6 +14,7 @@ from sunpy.coordinates import HeliographicStonyhurst
 from .._curves import Curves, arc_lengths
 from .._curveset import CurveSet
 from .._drawing import draw_curves, solar_axes
+from ._continuation import full_length
 
 # In Mm. EUV loops fade into the moss a few Mm up; an end this low, give or take its error, is a footpoint.
 FOOTPOINT_HEIGHT = 8.0
@@ -38,23 +39,41 @@ class LoopSet3D(CurveSet):
     """
     Loops in three dimensions: an immutable sequence of Stonyhurst `~astropy.coordinates.SkyCoord`.
 
-    It indexes, saves and loads like a `LoopSet`. Get one from `reconstruct_loops` or `read`.
+    It indexes, saves and loads like a `LoopSet`. Get one from `reconstruct_loops`, `deproject_loops` or `read`.
 
     Notes
     -----
     `samples` has ``distance`` along the loop, ``lon``, ``lat``, ``height`` above the photosphere, and ``error``, the
-    root-mean-square distance from the true loop. `summary` has:
+    root-mean-square distance from the true loop. `summary` has these columns; each ``_error`` is a standard deviation.
 
     ============================== ================================================================================
     Column                         Meaning
     ============================== ================================================================================
-    ``length``, ``apex_height``    Of the part that both views show
+    ``length``, ``apex_height``    Of the curve: from two views, of the part that both show
     ``inclination``                Of the loop's plane from the vertical; NaN if the loop is straight within errors
     ``start_lon``, ``start_lat``   The footpoint below the first point; NaN unless that is within 8 Mm, plus its
                                    error up to as much again, of the surface
     ``end_lon``, ``end_lat``       The same for the last point
+    ``full_length``                From footpoint to footpoint, which is the length that a kink speed needs. Each
+                                   end is continued along a circle; NaN if that does not bring it to the surface
+    ``full_length_error``          Mostly that of the parts added
+    ============================== ================================================================================
+
+    From `reconstruct_loops` it also has:
+
+    ============================== ================================================================================
     ``index_a``, ``index_b``       The loop's place in the two sets that it was made from
-    ``score``                      The estimated probability that those are the same loop
+    ``score``                      The estimated probability that the loop is right
+    ============================== ================================================================================
+
+    From `deproject_loops`, whose arcs are whole:
+
+    ============================== ================================================================================
+    ``length_error``               Mostly from how real loops differ from circular arcs
+    ``apex_height_error``          Likewise
+    ``inclination_error``          Likewise
+    ``opening_angle``              The angle that the arc spans about its centre; 180° for a semicircle
+    ``status``                     ``"ok"``, or the reason why the row is NaN
     ============================== ================================================================================
 
     Examples
@@ -121,20 +140,28 @@ class LoopSet3D(CurveSet):
         }
 
     def _summary_columns(self) -> dict[str, Any]:
-        shapes = np.reshape(
-            [self._shape(self._curves.rows(index)) for index in range(len(self))], (-1, len(SHAPE_UNITS))
-        )
+        loops = [self._curves.rows(index) for index in range(len(self))]
+        shapes = np.reshape([self._shape(rows) for rows in loops], (-1, len(SHAPE_UNITS)))
         columns = {name: column * unit for (name, unit), column in zip(SHAPE_UNITS.items(), shapes.T, strict=True)}
-        return {**columns, **self._curves.per_curve}
+        columns |= self._curves.per_curve
+        if "length_error" in columns:
+            return {**columns, "full_length": columns["length"], "full_length_error": columns["length_error"]}
+        radius, errors = self._frame.rsun.to_value(u.Mm), self._curves.per_point["error"].to_value(u.Mm)
+        whole = [full_length(self._xyz[rows], errors[rows], radius) for rows in loops]
+        length, error = np.reshape(whole, (-1, 2)).T * u.Mm
+        return {**columns, "full_length": length, "full_length_error": error}
 
     def _shape(self, rows: slice) -> list[float]:
         """Give one loop's values in the order of SHAPE_UNITS."""
         distance, lon, lat, height, error = (column.value for column in self._sample_columns(rows).values())
         xyz = self._xyz[rows]
+        if np.isnan(xyz).any():
+            return [np.nan] * len(SHAPE_UNITS)
         _, spread, axes = np.linalg.svd(xyz - xyz.mean(axis=0), full_matrices=False)
         up = (xyz[0] + xyz[-1]) / np.linalg.norm(xyz[0] + xyz[-1])
         is_curved = spread[1] / np.sqrt(len(xyz)) > np.median(error)
-        values = [distance[-1], height.max(), np.degrees(np.arcsin(abs(axes[2] @ up))) if is_curved else np.nan]
+        inclination = np.degrees(np.arcsin(min(abs(axes[-1] @ up), 1))) if is_curved else np.nan
+        values = [distance[-1], height.max(), inclination]
         for end in (0, -1):
             reached = height[end] < FOOTPOINT_HEIGHT + min(error[end], FOOTPOINT_HEIGHT)
             values += [lon[end], lat[end]] if reached else [np.nan, np.nan]
@@ -153,4 +180,8 @@ class LoopSet3D(CurveSet):
     @classmethod
     def _from_file(cls, curves: Curves, metadata: dict[str, Any]) -> Self:
         frame = HeliographicStonyhurst(obstime=metadata["frame"]["obstime"], rsun=metadata["frame"]["rsun_m"] * u.m)
-        return cls(curves, frame, metadata["settings"])
+        # FITS gives text back as bytes.
+        columns = {
+            name: each.astype(str) if each.dtype.kind == "S" else each for name, each in curves.per_curve.items()
+        }
+        return cls(Curves(curves.starts, curves.per_point, columns), frame, metadata["settings"])

@@ -125,7 +125,7 @@ def match_loops(
     Warns
     -----
     ~sunpy_wtmm.WTMMWarning
-        If the times differ by more than light travel explains.
+        If the light of the two images left the Sun more than a minute apart.
 
     Examples
     --------

@@ -11,7 +11,7 @@ from astropy.visualization.wcsaxes import WCSAxes
 from matplotlib.collections import LineCollection
 from sunpy.map import GenericMap
 
-from .._curveset import curves_of
+from .._curveset import coords_of, curves_of
 from .._drawing import distinct_colours, draw_curves, solar_axes
 from .._runtime.options import positive_quantity
 from ..loopset import LoopSet
@@ -122,15 +122,19 @@ def plot_loops_3d(loops: LoopSet3D, *, axes: Any = None) -> Any:
     >>> axes = visualization.plot_loops_3d(reconstruct_loops(a.loops, b.loops))
     """
     if not isinstance(loops, LoopSet3D):
-        raise TypeError(f"loops must be a LoopSet3D from reconstruct_loops, not {type(loops).__name__}.")
+        raise TypeError(
+            f"loops must be a LoopSet3D from reconstruct_loops or deproject_loops, not {type(loops).__name__}."
+        )
     axes = plt.figure(layout="constrained").add_subplot(projection="3d") if axes is None else axes
     axes.set(xlabel="West [Mm]", ylabel="North [Mm]", zlabel="Up [Mm]")
-    if not len(loops):
+    coords = coords_of(loops)
+    xyz, radius = coords.cartesian.xyz.to_value(u.Mm).T, coords.rsun.to_value(u.Mm)
+    if np.isnan(xyz).all():
         return axes
-    radius, up = loops._frame.rsun.to_value(u.Mm), loops._xyz.mean(axis=0)  # noqa: SLF001
+    up = np.nanmean(xyz, axis=0)
     basis = np.array([np.cross([0, 0, 1], up), np.cross(up, np.cross([0, 0, 1], up)), up])
-    local = loops._xyz @ (basis / np.linalg.norm(basis, axis=1, keepdims=True)).T  # noqa: SLF001
-    half = np.arcsin(min(1.15 * np.abs(local[:, :2]).max() / radius, 1))
+    local = xyz @ (basis / np.linalg.norm(basis, axis=1, keepdims=True)).T
+    half = np.arcsin(min(1.15 * np.nanmax(np.abs(local[:, :2])) / radius, 1))
     lon, lat = np.meshgrid(*[np.linspace(-half, half, 13)] * 2)
     surface = radius * np.array([np.cos(lat) * np.sin(lon), np.sin(lat), np.cos(lat) * np.cos(lon) - 1])
     axes.computed_zorder = False

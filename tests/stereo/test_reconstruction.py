@@ -1,46 +1,14 @@
+from contextlib import nullcontext
+
 import astropy.units as u
 import numpy as np
 import pytest
-import sunpy.map
-from astropy.coordinates import SkyCoord
 from drawn import as_loops, pixels
-from scipy.spatial import cKDTree
+from stereo.shapes import arch, changed, misses, seen, xyz
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._curves import evenly_spaced
 from sunpy_wtmm._image import read_map
 from sunpy_wtmm.stereo import _alignment
-
-RADIUS = 695.7
-
-
-def xyz(coords):
-    return coords.cartesian.xyz.to_value(u.Mm).T
-
-
-def misses(loop, truth):
-    return cKDTree(evenly_spaced(xyz(truth), 0.02)).query(xyz(loop))[0]
-
-
-def semicircle(time, lon=0, lean=0, azimuth=90, radius=50):
-    """A loop on the equator, whose footpoints lie ``azimuth`` degrees from east-west."""
-    lon, lean, azimuth = np.radians([lon, lean, azimuth])
-    up, west, north = np.array([[np.cos(lon), np.sin(lon), 0], [-np.sin(lon), np.cos(lon), 0], [0, 0, 1]])
-    along = np.cos(azimuth) * west + np.sin(azimuth) * north
-    phase = np.linspace(0, np.pi, 150)[:, None]
-    rising = np.cos(lean) * up + np.sin(lean) * np.cross(up, along)
-    points = RADIUS * up + radius * (np.cos(phase) * along + np.sin(phase) * rising)
-    return SkyCoord(
-        *points.T, unit=u.Mm, representation_type="cartesian", frame="heliographic_stonyhurst", obstime=time
-    )
-
-
-def seen(loop, smap):
-    return smap.wcs.pixel_to_world(*smap.wcs.world_to_pixel(loop))
-
-
-def changed(smap, **keywords):
-    return sunpy.map.Map(smap.data, {**smap.meta, **keywords})
 
 
 def reconstruct(loop, maps):
@@ -57,21 +25,21 @@ def test_triangulates_any_direction_and_sampling(separation):
 
 
 def test_loop_off_the_limb(pair):
-    truth = semicircle(pair[0].map.date, lon=88, azimuth=50)
+    truth = arch(pair[0].map.date, lon=88, azimuth=50)
     loop = wtmm.triangulate(*(seen(truth[20:-20], view.map) for view in pair))
     assert np.median(misses(loop, truth)) < 0.2
 
 
 def test_shape_of_a_semicircle(pair):
-    [row] = reconstruct(semicircle(pair[0].map.date, lean=30), [view.map for view in pair]).summary
+    [row] = reconstruct(arch(pair[0].map.date, lean=30), [view.map for view in pair]).summary
     assert u.allclose(row["length"], 50 * np.pi * u.Mm, rtol=0.02)
-    assert u.allclose(row["apex_height"], 43.7 * u.Mm, rtol=0.01)
+    assert u.allclose(row["apex_height"], 41.95 * u.Mm, rtol=0.01)
     assert u.allclose(row["inclination"], 30 * u.deg, atol=0.5 * u.deg)
-    assert u.allclose([row["start_lat"], row["end_lat"], row["end_lon"]], [4.11, -4.11, 0] * u.deg, atol=0.1 * u.deg)
+    assert u.allclose([row["start_lat"], row["end_lat"], row["end_lon"]], [4.12, -4.12, 0] * u.deg, atol=0.1 * u.deg)
 
 
 def test_error_grows_along_the_epipolar_line_and_high_ends_are_no_footpoints(pair):
-    truth = semicircle(pair[0].map.date, lean=55, azimuth=0)[25:-25]
+    truth = arch(pair[0].map.date, lean=55, azimuth=0)[25:-25]
     loops = reconstruct(truth, [view.map for view in pair])
     error = loops.samples(0)["error"].to_value(u.Mm)
     assert error[len(error) // 2] > 1.1 * error[len(error) // 5]
@@ -131,21 +99,35 @@ def test_hopeless_geometry_is_named(pair, keywords, message):
         wtmm.match_loops(a.loops, as_loops(pixels(a.loops), changed(a.map, **keywords)))
 
 
-def test_warns_of_more_delay_than_light_travel(pair):
-    a, b = pair
+@pytest.mark.parametrize(("seconds", "is_simultaneous"), [(-349, True), (0, False), (349, False)])
+def test_light_reaches_the_nearer_observer_first(pair, seconds, is_simultaneous):
+    far = changed(pair[0].map, dsun_obs=u.AU.to(u.m))
+    near = changed(pair[1].map, dsun_obs=0.3 * u.AU.to(u.m), **{"date-obs": (far.date + seconds * u.s).isot})
+    curves = [seen(arch(smap.date), smap) for smap in (far, near)]
+    with nullcontext() if is_simultaneous else pytest.warns(wtmm.WTMMWarning, match="taken 349 s before"):
+        assert len(wtmm.triangulate(*curves))
 
-    def delayed(time):
-        return as_loops(pixels(b.loops), changed(b.map, **{"date-obs": f"2011-02-15T{time}"}))
 
-    assert len(wtmm.match_loops(a.loops, delayed("00:00:45"))) == 10
-    with pytest.warns(wtmm.WTMMWarning, match="light travel"):
-        wtmm.match_loops(a.loops, delayed("00:05:00"))
+@pytest.mark.parametrize(("opening", "lean"), [(180, 30), (140, 0), (220, 20)])
+def test_ends_are_continued_to_the_surface(pair, opening, lean):
+    truth = arch(pair[0].map.date, lean=lean, opening=opening, azimuth=70)
+    [row] = reconstruct(truth[20:-35], [view.map for view in pair]).summary
+    whole = 50 * np.radians(opening) * u.Mm
+    assert row["length"] < 0.65 * whole
+    assert abs(row["full_length"] - whole) < min(row["full_length_error"], 0.03 * whole)
+    assert row["full_length_error"] < 0.12 * whole
+
+
+def test_a_rising_leg_has_no_full_length(pair):
+    [row] = reconstruct(arch(pair[0].map.date, lean=30, radius=90)[:40], [view.map for view in pair]).summary
+    assert np.isnan(row["full_length"])
+    assert np.isnan(row["full_length_error"])
 
 
 def test_real_headers(real):
     a, b, aia = (read_map(real(f"stereo/{name}_2011-02-15.fits")) for name in ("euvi_a", "euvi_b", "aia"))
     aia = changed(aia, **{"date-obs": a.date.isot, "t_obs": a.date.isot})
-    truth = semicircle(a.reference_date, lon=40, lean=20, azimuth=60)
+    truth = arch(a.reference_date, lon=40, lean=20, azimuth=60)
     assert np.median(misses(wtmm.triangulate(seen(truth, a), seen(truth, aia)), truth)) < 0.1
     with pytest.raises(ValueError, match=r"separation is 17\d"):
         wtmm.triangulate(seen(truth, a), seen(truth, b))

@@ -1,0 +1,93 @@
+import astropy.units as u
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from drawn import as_loops
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from stereo.shapes import arch, misses, xyz
+
+import sunpy_wtmm as wtmm
+
+
+@pytest.fixture(scope="module")
+def smap():
+    return wtmm.data.simulated_region(count=0, pixel_size=3 * u.arcsec).map
+
+
+def deproject(curves, smap):
+    return wtmm.deproject_loops(wtmm.LoopSet.from_coords(curves, smap))
+
+
+@settings(max_examples=10, deadline=None, derandomize=True, phases=[Phase.generate])
+@given(st.floats(0, 60), st.floats(25, 70), st.floats(120, 230), st.floats(60, 120))
+def test_a_circular_arc_is_recovered(smap, lon, lean, opening, azimuth):
+    truth = arch(smap.date, lon=lon, lean=-lean, opening=opening, azimuth=azimuth)
+    arcs = deproject([truth], smap)
+    [row] = arcs.summary
+    if row["status"] == "too straight":
+        assert abs(lean - lon) < 12
+        return
+    assert u.allclose(row["length"], 50 * np.radians(opening) * u.Mm, rtol=0.02)
+    assert u.allclose(row["inclination"], lean * u.deg, atol=2 * u.deg)
+    assert u.allclose(row["opening_angle"], opening * u.deg, atol=4 * u.deg)
+    assert misses(arcs[0], truth).max() < 2.5
+    np.testing.assert_allclose(xyz(arcs[0])[0], xyz(truth)[0], atol=0.01)
+
+
+def test_errors_cover_loops_that_are_no_circles():
+    region = wtmm.data.simulated_region(longitude=30 * u.deg, pixel_size=3 * u.arcsec)
+    summary = wtmm.deproject_loops(region.loops).summary
+    true = [np.linalg.norm(np.diff(xyz(loop), axis=0), axis=1).sum() for loop in region.loops_3d] * u.Mm
+    assert np.mean(abs(summary["length"] - true) < 2 * summary["length_error"]) >= 0.85
+    assert np.nanmedian(summary["length_error"] / true) < 0.12
+
+
+@pytest.fixture(scope="module")
+def mixed(smap):
+    whole = arch(smap.date, lean=50)
+    return deproject([whole, whole[45:-45], arch(smap.date), arch(smap.date, lon=88, lean=20)[:110]], smap)
+
+
+def test_what_cannot_be_fitted_is_nan_with_a_reason(mixed):
+    summary = mixed.summary
+    assert list(summary["status"]) == [
+        "ok",
+        "a fragment: it bends too little",
+        "too straight",
+        "an end is off the limb",
+    ]
+    for name in set(summary.colnames) - {"status"}:
+        assert np.isnan(summary[name]).tolist() == [False, True, True, True]
+
+
+def test_curves_that_are_no_loops(smap):
+    phase = np.linspace(0, 2 * np.pi, 60)
+    ring, wave = np.c_[np.cos(phase), np.sin(phase)], np.c_[phase / 3 - 1, np.sin(2 * phase)]
+    cut = np.c_[np.cos(phase / 2), np.sin(phase / 2)] * 30 + [50, 0]
+    summary = wtmm.deproject_loops(as_loops([50 + 20 * ring, 50 + 20 * wave, cut], smap)).summary
+    assert list(summary["status"]) == ["its ends meet", "no arc fits", "a fragment: it leaves the image"]
+
+
+@pytest.mark.parametrize("suffix", ["fits", "ecsv", "asdf"])
+@pytest.mark.parametrize("count", [0, 4])
+def test_reasons_and_nan_are_saved(mixed, tmp_path, suffix, count):
+    if suffix == "asdf":
+        pytest.importorskip("asdf_astropy")
+    mixed[:count].write(tmp_path / f"arcs.{suffix}")
+    back, expected = wtmm.LoopSet3D.read(tmp_path / f"arcs.{suffix}").summary, mixed[:count].summary
+    assert back.colnames == expected.colnames
+    for name in expected.colnames:
+        np.testing.assert_array_equal(back[name], expected[name])
+
+
+def test_only_the_fitted_arcs_are_drawn(mixed, smap):
+    lines = mixed.plot(plt.figure().add_subplot(projection=smap))
+    assert [np.isfinite(path.vertices).all() for path in lines.get_paths()] == [True, False, False, False]
+    assert np.isfinite(wtmm.visualization.plot_loops_3d(mixed).get_zlim()).all()
+    assert not wtmm.visualization.plot_loops_3d(mixed[1:]).lines
+    assert "too straight" in repr(mixed)
+
+
+def test_no_loops_give_no_arcs(smap):
+    assert len(deproject([], smap).summary) == 0

@@ -1,6 +1,7 @@
 """From any Map to a finite float32 array of moderate values."""
 
 import math
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +12,11 @@ from sunpy.map import GenericMap
 
 from .._geometry import Geometry, require_map
 from .._wavelets.noise import pixel_noise
-from .gaps import fill_gaps, mark_padding, wide_gaps
+from ..exceptions import WTMMWarning
+from .gaps import fill_gaps, wide_gaps
+from .measured import Pixels
 from .orientation import Orientation
+from .saturation import rebuild_crests
 
 # The finest wavelets need this much room.
 SMALLEST_SIDE = 16
@@ -28,7 +32,7 @@ class CleanImage:
 
     array: np.ndarray
     missing: np.ndarray | None
-    """Every pixel that was filled in."""
+    """Every pixel that was filled in: holes from their surroundings, and clipped crests from their shoulders."""
     gaps: np.ndarray | None
     """Those of them in holes too wide to trust the filling."""
     gain: float
@@ -56,25 +60,44 @@ def clean_image(smap: GenericMap, *, upright: bool = False, inverted: bool = Fal
     _check_size(smap.data.shape)
     geometry = Geometry.of_map(smap)
     _check_size(_stretched(geometry.shape, geometry.stretch))
-    values, unmeasured = measured_values(smap)
-    if unmeasured.all():
-        raise ValueError("The Map has no finite, unmasked pixel. Check its data and its mask.")
-    orientation = Orientation.standard(values, unmeasured, inverted) if upright else Orientation()
-    missing = orientation.apply(unmeasured) if unmeasured.any() else None
-    array, gain = _normalised(orientation.apply(values), missing, inverted)
-    if missing is not None:
-        fill_gaps(array, missing)
+    pixels = Pixels.of(smap)
+    _check_enough_is_left(pixels)
+    orientation = Orientation.standard(pixels.values, pixels.unusable, inverted) if upright else Orientation()
+    filled = orientation.apply(pixels.unusable) if pixels.unusable.any() else None
+    array, gain = _normalised(orientation.apply(pixels.values), filled, inverted)
+    if filled is not None:
+        fill_gaps(array, filled)
+    missing = filled
+    if pixels.clipped is not None:
+        rebuild_crests(array, orientation.apply(pixels.clipped))
+        missing = orientation.apply(pixels.missing)
 
     stretch = orientation.swapped(*geometry.stretch)
     # Stretching spreads one pixel's noise over several, which weighs as much as that many noisier pixels.
     noise = pixel_noise(array, missing) * math.sqrt(math.prod(stretch))
-    if (shape := _stretched(array.shape, stretch)) != array.shape:
-        zoom = np.diag(np.reciprocal(stretch[::-1]))
-        array = ndimage.affine_transform(array, zoom, output_shape=shape, mode="nearest")
-        if missing is not None:
-            missing = ndimage.affine_transform(missing, zoom, output_shape=shape, order=0, mode="nearest")
-    gaps = None if missing is None else wide_gaps(missing)
+    if _stretched(array.shape, stretch) != array.shape:
+        array = _with_square_pixels(array, stretch, order=3)
+        filled, missing = (None if mask is None else _with_square_pixels(mask, stretch) for mask in (filled, missing))
+    gaps = None if filled is None else wide_gaps(filled)
     return CleanImage(array, missing, gaps, gain, smap.unit or u.one, noise, geometry, orientation)
+
+
+def _check_enough_is_left(pixels: Pixels) -> None:
+    share = np.count_nonzero(pixels.unusable) / pixels.unusable.size
+    if share == 1:
+        raise ValueError("The Map has no finite, unmasked pixel. Check its data and its mask.")
+    if share > 0.5:
+        warnings.warn(
+            f"{share:.0%} of the image is set aside as {pixels.causes()}, and nothing is looked for there. "
+            "If that is as you intend, crop the Map with smap.submap.",
+            WTMMWarning,
+            stacklevel=4,
+        )
+
+
+def _with_square_pixels(array: np.ndarray, stretch: tuple[float, float], order: int = 0) -> np.ndarray:
+    zoom, shape = np.diag(np.reciprocal(stretch[::-1])), _stretched(array.shape, stretch)
+    return ndimage.affine_transform(array, zoom, output_shape=shape, order=order, mode="nearest")
 
 
 def _stretched(shape: tuple[int, ...], stretch: tuple[float, float]) -> tuple[int, ...]:
@@ -92,28 +115,6 @@ def _check_size(shape: tuple[int, ...]) -> None:
             f"The image is too large: {size} pixels, more than {LARGEST_SIDE} x {LARGEST_SIDE}. "
             "Crop it with smap.submap, or bin it with smap.superpixel."
         )
-
-
-def measured_values(smap: GenericMap) -> tuple[np.ndarray, np.ndarray]:
-    """Give a Map's data, not to be changed, and the pixels that are not finite, masked, blank or padding."""
-    data = smap.data.compute() if hasattr(smap.data, "compute") else smap.data
-    values = np.asarray(np.ma.getdata(data))
-    if values.dtype.kind not in "biuf":
-        raise TypeError(f"The Map's data must be real numbers, not {values.dtype}. Convert them with astype(float).")
-    values = values.astype(values.dtype.newbyteorder("="), copy=False)
-    missing = ~np.isfinite(values)
-    for mask in (smap.mask, np.ma.getmask(data)):
-        if np.shape(mask) not in ((), values.shape):
-            raise ValueError(f"The Map's mask has shape {np.shape(mask)} but its data {values.shape}. Make them equal.")
-        if mask is not None and np.any(mask):
-            missing |= np.asarray(mask, bool)
-    blank = smap.meta.get("blank")
-    # The keyword often outlives a conversion to floats, in which only a negative value can still mean "no data".
-    if isinstance(blank, int | float) and (values.dtype.kind == "i" or blank < 0):
-        missing |= values == np.float64(blank)
-    if not missing.all():
-        mark_padding(values, missing)
-    return values, missing
 
 
 def _normalised(values: np.ndarray, missing: np.ndarray | None, inverted: bool) -> tuple[np.ndarray, float]:

@@ -55,6 +55,7 @@ def test_any_scaling_and_offset(arcs, arc_loops, exponent, offset):
     assert u.allclose(loops.summary["brightness"] / factor, arc_loops.summary["brightness"], rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the image is set aside")
 @pytest.mark.parametrize("detect", DETECTORS)
 def test_nothing_is_found_under_a_mask_and_the_input_is_untouched(arcs, detect):
     smap = with_data(arcs, holed(arcs, np.nan).data, mask=Y > 95)
@@ -69,6 +70,7 @@ def test_off_limb_loops_have_their_length(arcs, arc_loops):
     assert u.allclose(loops.summary["length"], arc_loops.summary["length"], rtol=1e-3)
 
 
+@pytest.mark.filterwarnings("ignore:.* of the image is set aside")
 @given(st.integers(16, 70), st.integers(16, 70), st.floats(0, 0.9), st.sampled_from(DETECTORS))
 def test_small_and_ragged_images_give_finite_results(arcs, rows, columns, share, detect):
     data = arcs.data[30 : 30 + rows, 50 : 50 + columns].copy()

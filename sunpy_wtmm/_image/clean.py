@@ -15,6 +15,7 @@ from .._wavelets.noise import pixel_noise
 from ..exceptions import WTMMWarning
 from .gaps import fill_gaps, wide_gaps
 from .measured import Pixels
+from .measured import measured_values as measured_values
 from .orientation import Orientation
 from .saturation import rebuild_crests
 

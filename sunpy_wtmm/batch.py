@@ -1,11 +1,9 @@
 """Detection on many files, on this computer's cores or on a Dask cluster."""
 
-import hashlib
 import inspect
 import json
 import os
 import time
-import warnings
 from collections import Counter
 from collections.abc import Callable, Iterable
 from contextlib import nullcontext, suppress
@@ -22,8 +20,11 @@ from sunpy.map import GenericMap, Map, make_fitswcs_header
 
 from ._curveset import curves_of
 from ._image import read_map
-from ._io import OVERWRITE_HINT, PathLike, import_asdf, remove_abandoned
+from ._image.files import require_file
+from ._io import PathLike, import_asdf, remove_abandoned
+from ._io.stamps import image_stem, place_result, stamp_of, unique_name
 from ._runtime.executors import run_on_cluster, run_on_processes
+from ._runtime.notes import collected_warnings
 from ._runtime.options import whole_number
 from ._runtime.progress import progress_bar
 from ._runtime.threads import available_cores
@@ -35,17 +36,17 @@ __all__ = ["detect_files"]
 
 METHODS: dict[str, Callable[..., LoopSet]] = {"loops": detect_loops, "edges": detect_edges}
 FORMATS = ("fits", "ecsv", "asdf")
-COMPRESSION_SUFFIXES = (".gz", ".bz2", ".fz", ".zip")
-DIGEST_LENGTH = 8
 
 
 @dataclass(frozen=True)
 class _Job:
     source: Path
-    target: Path
+    plain_target: Path
+    is_contested: bool
 
 
 class _Outcome(NamedTuple):
+    output: str
     status: str
     loops: int = 0
     seconds: float = 0.0
@@ -58,6 +59,7 @@ def detect_files(
     *,
     method: Literal["loops", "edges"] = "loops",
     format: Literal["fits", "ecsv", "asdf"] = "fits",
+    hdu: int | str | None = None,
     overwrite: bool = False,
     workers: int | None = None,
     client: Any = None,
@@ -69,7 +71,8 @@ def detect_files(
 
     ``aia.fits`` gives ``aia.loops.fits``. If two inputs share a name, or the name is taken by another image's result,
     a digest of the input's path is added. A file that fails is reported, and the rest go on. A result appears whole or
-    not at all, and a second run computes only those that are missing or whose settings or image have changed.
+    not at all. A second run computes only those that are missing, that another release made, or whose settings or
+    image have changed; an image is known by its content.
 
     Parameters
     ----------
@@ -81,12 +84,15 @@ def detect_files(
         Whether to run `detect_loops` or `detect_edges`.
     format : {"fits", "ecsv", "asdf"}, optional
         Of the results.
+    hdu : int or str, optional
+        The number or name of the FITS extension to read. The default is the first solar image.
     overwrite : bool, optional
         Compute finished results again, and replace other files that are in the way.
     workers : int, optional
         How many processes to use on this computer. The default is one per core.
     client : ``distributed.Client``, optional
-        Run on this Dask cluster instead. Only paths and outcomes pass through the client.
+        Run on this Dask cluster instead. Only paths and outcomes pass through the client. While the cluster has no
+        workers, the run warns and waits.
     progress : bool, optional
         Whether to show a progress bar. The default shows one in a terminal or a notebook.
     **options
@@ -114,7 +120,7 @@ def detect_files(
     if format == "asdf":
         import_asdf()
     workers = available_cores() if workers is None else whole_number(workers, "workers", 1)
-    request = _checked_request(method, options)
+    request = _checked_request(method, options) | {"hdu": str(hdu)}
     sources = [
         Path(path).expanduser().absolute() for path in ([paths] if isinstance(paths, str | os.PathLike) else paths)
     ]
@@ -128,15 +134,14 @@ def detect_files(
     if client is None:
         workers = min(workers, max(len(jobs), 1))
         options = {**options, "threads": options.get("threads") or max(available_cores() // workers, 1)}
-    work = partial(_process, method=method, options=options, request=request, overwrite=overwrite)
+    work = partial(_process, method=method, hdu=hdu, options=options, request=request, overwrite=overwrite)
     finished = run_on_processes(work, jobs, workers) if client is None else run_on_cluster(work, jobs, client)
     results = {}
     with progress_bar(len(jobs), "file", progress) as bar:
         for job, result in finished:
-            crashed = isinstance(result, BaseException)
-            results[job.source] = (job.target, _Outcome("failed", message=_failure(job, result))) if crashed else result
+            results[job.source] = _failure(job, result) if isinstance(result, BaseException) else result
             bar.update()
-    rows = [(str(source), str(results[source][0]), *results[source][1]) for source in sources]
+    rows = [(str(source), *results[source]) for source in sources]
     names = ("path", "output", "status", "loops", "time", "message")
     return QTable(rows=rows or None, names=names, dtype=(str, str, str, int, float, str), units={"time": u.s})
 
@@ -165,90 +170,37 @@ def _spelled(value: Any) -> str:
     return str(float(value) if isinstance(value, int | np.number) else value)
 
 
-def image_stem(path: Path) -> str:
-    """Give a file's name without its suffix, nor that of its compression."""
-    return (Path(path.stem) if path.suffix.lower() in COMPRESSION_SUFFIXES else path).stem
-
-
 def _plan(sources: list[Path], folder: Path, ending: str) -> list[_Job]:
-    stems = [image_stem(path) for path in sources]
-    # Some file systems do not tell capitals from small letters.
-    uses = Counter(stem.casefold() for stem in stems)
-    jobs = [_Job(source, folder / (stem + ending)) for source, stem in zip(sources, stems, strict=True)]
-    return [
-        job if uses[stem.casefold()] == 1 or _has_own_result(job) else _with_digest(job)
-        for job, stem in zip(jobs, stems, strict=True)
-    ]
-
-
-def _has_own_result(job: _Job) -> bool:
-    try:
-        return _is_result_of(LoopSet.read(job.target), job.source)
-    except (OSError, ValueError, KeyError, TypeError):
-        return False
-
-
-def _is_result_of(loops: LoopSet, source: Path) -> bool:
-    return bool(loops.settings["source"]["path"] == str(source))
-
-
-def _with_digest(job: _Job) -> _Job:
-    digest = hashlib.sha256(os.fsencode(job.source)).hexdigest()[:DIGEST_LENGTH]
-    stem, method, suffix = job.target.name.rsplit(".", 2)
-    return _Job(job.source, job.target.with_name(f"{stem}-{digest}.{method}.{suffix}"))
+    targets = [folder / (image_stem(path) + ending) for path in sources]
+    # An input may bear a result's name too. Some file systems do not tell capitals from small letters.
+    uses = Counter(str(path).casefold() for path in [*targets, *sources])
+    return [_Job(path, target, uses[str(target).casefold()] > 1) for path, target in zip(sources, targets, strict=True)]
 
 
 def _process(
-    job: _Job, method: str, options: dict[str, Any], request: dict[str, str], overwrite: bool
-) -> tuple[Path, _Outcome]:
+    job: _Job, method: str, hdu: int | str | None, options: dict[str, Any], request: dict[str, str], overwrite: bool
+) -> _Outcome:
     """Run on a worker: read one image, detect, and write."""
     began = time.perf_counter()
     try:
-        status = job.source.stat()
-        stamp = {"path": str(job.source), "bytes": status.st_size, "modified": status.st_mtime, "request": request}
-        job, earlier = _claim(job, stamp, overwrite)
-        if earlier is not None and not overwrite and _same_but_for_path(earlier.settings["source"], stamp):
-            return job.target, _Outcome("skipped", len(earlier))
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            loops = METHODS[method](read_map(job.source), **options)
-        LoopSet(curves_of(loops), geometry_of(loops), {**loops.settings, "source": stamp}).write(
-            job.target, overwrite=True
-        )
+        require_file(job.source)
+        stamp = stamp_of(job.source, request)
+        target, earlier = place_result(job.plain_target, stamp, is_contested=job.is_contested, overwrite=overwrite)
+        if earlier is not None and earlier.is_current(stamp) and not overwrite:
+            return _Outcome(str(target), "skipped", earlier.loops)
+        with collected_warnings() as notes:
+            loops = METHODS[method](read_map(job.source, hdu), **options)
+        stamped = LoopSet(curves_of(loops), geometry_of(loops), {**loops.settings, "source": stamp})
+        stamped.write(target, overwrite=True)
     except Exception as error:  # One bad file must not stop an archive.
-        return job.target, _Outcome("failed", message=_failure(job, error))
-    notes = dict.fromkeys(
-        str(each.message).partition("\n")[0] for each in caught if issubclass(each.category, UserWarning)
-    )
-    return job.target, _Outcome("done", len(loops), time.perf_counter() - began, " ".join(notes))
+        return _failure(job, error)
+    return _Outcome(str(target), "done", len(loops), time.perf_counter() - began, " ".join(notes))
 
 
-def _claim(job: _Job, stamp: dict[str, Any], overwrite: bool) -> tuple[_Job, LoopSet | None]:
-    """Settle the result's name, and open what an earlier run on the same image left there."""
-    if not job.target.exists():
-        return job, None
-    try:
-        earlier = LoopSet.read(job.target)
-        is_own = _is_result_of(earlier, job.source) or _same_file(earlier.settings["source"], stamp)
-    except (ValueError, KeyError, TypeError):
-        if overwrite:
-            return job, None
-        raise FileExistsError(
-            f"{job.target} is in the way, and is not a finished result of a run like this. "
-            f"Remove it, or {OVERWRITE_HINT}."
-        ) from None
-    return (job, earlier) if is_own else _claim(_with_digest(job), stamp, overwrite)
-
-
-def _same_file(a: dict[str, Any], b: dict[str, Any]) -> bool:
-    """Recognise an image whose folder was moved or mounted elsewhere."""
-    return (a["bytes"], a["modified"]) == (b["bytes"], b["modified"]) and not Path(a["path"]).exists()
-
-
-def _same_but_for_path(a: dict[str, Any], b: dict[str, Any]) -> bool:
-    return {**a, "path": None} == {**b, "path": None}
-
-
-def _failure(job: _Job, error: Any) -> str:
+def _failure(job: _Job, error: BaseException) -> _Outcome:
     text = str(error) or type(error).__name__
-    return text if str(job.source) in text else f"{job.source}: {text}"
+    # The name of a result that was not written must not lead to another image's.
+    unwritten = (
+        unique_name(job.plain_target, job.source) if job.is_contested or job.plain_target.exists() else job.plain_target
+    )
+    return _Outcome(str(unwritten), "failed", message=text if str(job.source) in text else f"{job.source}: {text}")

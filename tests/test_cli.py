@@ -79,7 +79,7 @@ def test_mistakes_get_one_line_and_write_nothing(arcs, capsys, line, message):
 
 
 def test_missing_jpeg2000_support_says_what_to_install(monkeypatch, capsys):
-    Path("a.jp2").touch()
+    Path("a.jp2").write_bytes(b"\0\0\0\x0cjP  \r\n\x87\n")
     monkeypatch.setattr("glymur.version.openjpeg_version", "0.0.0")
     assert run("detect a.jp2") == 1
     monkeypatch.setitem(sys.modules, "glymur", None)

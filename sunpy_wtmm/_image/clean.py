@@ -110,7 +110,8 @@ def _check_size(shape: tuple[int, ...]) -> None:
     if len(shape) != 2:
         raise ValueError(f"The Map must hold one two-dimensional image, but its data are {size}.")
     if min(shape) < SMALLEST_SIDE:
-        raise ValueError(f"The image is too small: {size} pixels. Use at least {SMALLEST_SIDE} on each side.")
+        colour = " If the file is a colour picture, sunpy has cut it to one row." if shape[1] in (3, 4) else ""
+        raise ValueError(f"The image is too small: {size} pixels. Use at least {SMALLEST_SIDE} on each side.{colour}")
     if math.prod(shape) > LARGEST_SIDE**2:
         raise ValueError(
             f"The image is too large: {size} pixels, more than {LARGEST_SIDE} x {LARGEST_SIDE}. "

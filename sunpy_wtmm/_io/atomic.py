@@ -2,6 +2,7 @@
 
 import os
 import secrets
+import shutil
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +13,7 @@ PARTIAL_PATTERN = ".sunpy_wtmm-{}.part"
 OVERWRITE_HINT = "replace it with overwrite=True (the command's --overwrite)"
 # No write takes this long, so an older temporary file belongs to a process that was killed.
 ABANDONED_SECONDS = 600
+ACCESS_LIST = "system.posix_acl_access"
 
 
 def check_target(path: Path, overwrite: bool) -> None:
@@ -20,6 +22,8 @@ def check_target(path: Path, overwrite: bool) -> None:
         raise IsADirectoryError(f"{path} is a folder. Give the name of a file.")
     if not path.parent.is_dir():
         raise FileNotFoundError(f"The folder {path.parent} does not exist. Create it first.")
+    if not os.access(path.resolve().parent, os.W_OK):
+        raise PermissionError(f"You may not write in the folder {path.resolve().parent}. Choose another.")
     if path.exists() and not overwrite:
         raise FileExistsError(f"{path} exists. Choose another name, or {OVERWRITE_HINT}.")
 
@@ -35,9 +39,24 @@ def atomic_path(path: Path, overwrite: bool) -> Iterator[Path]:
         with partial.open("rb+") as file:
             os.fsync(file.fileno())
         check_target(path, overwrite)
+        if path.exists():
+            _copy_permissions(path, partial)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    """Keep who may read a file, as far as this user and this file system allow."""
+    status = old.stat()
+    # Windows has no chown, and only Linux keeps access lists as attributes.
+    for owner, group in ((-1, status.st_gid), (status.st_uid, -1)):
+        with suppress(OSError, AttributeError):
+            os.chown(new, owner, group)
+    with suppress(OSError, AttributeError):
+        os.setxattr(new, ACCESS_LIST, os.getxattr(old, ACCESS_LIST))
+    with suppress(OSError):
+        shutil.copymode(old, new)
 
 
 def remove_abandoned(folder: Path) -> None:

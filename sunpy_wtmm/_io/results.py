@@ -19,6 +19,11 @@ FORMAT_VERSION = 1
 PER_CURVE = "loop_"
 
 
+def this_release() -> str:
+    """Name the package and its version, as a file records them."""
+    return f"sunpy_wtmm {version('sunpy_wtmm')}"
+
+
 def result_path(path: PathLike) -> Path:
     """Check that a path's suffix names a format that can be written here."""
     path = Path(path).expanduser()
@@ -42,7 +47,7 @@ def write_curves(
     described = {
         "format_version": FORMAT_VERSION,
         "kind": kind,
-        "written_by": f"sunpy_wtmm {version('sunpy_wtmm')}",
+        "written_by": this_release(),
         "points": len(table),
         "columns": [[name, None if units[name] is None else units[name].to_string()] for name in stored],
         **metadata,

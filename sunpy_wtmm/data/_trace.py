@@ -1,10 +1,10 @@
 """The TRACE image of McAteer et al. (2010)."""
 
+import asyncio
 import hashlib
-import http.client
 import os
-import urllib.error
-import urllib.request
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import astropy.units as u
@@ -22,20 +22,20 @@ SHA256 = "e32757073989386b9214257b2829b46e976aa7ecf1fb2447c5f2ac6b7661ca58"
 # Not the archive's name, because Windows allows no colon.
 FILE_NAME = "trace_1998-05-19_171.fits"
 FOLDER_VARIABLE = "SUNPY_WTMM_DATA_DIR"
-TIMEOUT_SECONDS = 30
 
 
 def trace_map(*, download: bool = True) -> GenericMap:
     """
     Give the TRACE 171 Å image of 19 May 1998, 22:21:43 UT, on which the method was published.
 
-    The file is looked for in the folder that ``SUNPY_WTMM_DATA_DIR`` names, then in the package's cache, and checked
-    against its SHA-256. The header is completed with the Earth as observer, the unit, wavelength and exposure time.
+    The file is looked for in the folder that ``SUNPY_WTMM_DATA_DIR`` names, then in sunpy's download folder (which
+    ``SUNPY_DOWNLOADDIR`` can move), and checked against its SHA-256. The header is completed with the Earth as
+    observer, the unit, wavelength and exposure time.
 
     Parameters
     ----------
     download : bool, optional
-        Whether to fetch the file (2 MB) into the cache if it is in neither place.
+        Whether to fetch the file (2 MB) into the download folder if it is in neither place.
 
     Returns
     -------
@@ -105,7 +105,9 @@ def paper_region(*, download: bool = True) -> GenericMap:
 
 
 def _cache_folder() -> Path:
-    return Path(sunpy.config.get("downloads", "download_dir")).expanduser() / "sunpy_wtmm"
+    # sunpy's own function for this would create the folder, and fail where the home folder is read-only.
+    downloads = os.environ.get("SUNPY_DOWNLOADDIR") or sunpy.config.get("downloads", "download_dir")
+    return Path(downloads).expanduser() / "sunpy_wtmm"
 
 
 def _trace_file(download: bool) -> Path:
@@ -119,19 +121,29 @@ def _trace_file(download: bool) -> Path:
     cure = f"Fetch {URL} and save it as {cached}, or under that name in a folder that {FOLDER_VARIABLE} points to."
     if not download:
         raise FileNotFoundError(f"The TRACE image is not on this computer. {cure}")
-    try:
-        with urllib.request.urlopen(URL, timeout=TIMEOUT_SECONDS) as response:
-            content = response.read()
-    except (OSError, http.client.HTTPException) as error:
-        if isinstance(error, urllib.error.HTTPError):
-            error.close()
-        raise FileNotFoundError(f"The TRACE image could not be downloaded ({error}). {cure}") from error
+    content = _download(cure)
     if not _is_genuine(content):
         raise FileNotFoundError(f"The download is not the TRACE image: its SHA-256 differs. {cure}")
     cached.parent.mkdir(parents=True, exist_ok=True)
     with atomic_path(cached, overwrite=True) as partial:
         partial.write_bytes(content)
     return cached
+
+
+def _download(cure: str) -> bytes:
+    from sunpy.util.parfive_helpers import Downloader
+
+    with tempfile.TemporaryDirectory() as folder:
+        downloader = Downloader(progress=False, max_splits=1)
+        downloader.enqueue_file(URL, path=folder, filename=FILE_NAME)
+        # Its method download would leave an event loop open. A notebook's own loop is in the way on this thread.
+        with ThreadPoolExecutor(1) as thread:
+            files = thread.submit(asyncio.run, downloader.run_download()).result()
+        for failure in files.errors:
+            status = getattr(getattr(failure.exception, "response", None), "status", None)
+            cause = f"HTTP error {status}" if status else str(failure.exception) or type(failure.exception).__name__
+            raise FileNotFoundError(f"The TRACE image could not be downloaded ({cause}). {cure}")
+        return Path(files[0]).read_bytes()
 
 
 def _is_genuine(content: bytes) -> bool:

@@ -23,9 +23,10 @@ def archive(tmp_path, monkeypatch):
         threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
         monkeypatch.setattr(_trace, "URL", f"http://127.0.0.1:{server.server_port}/image.fits")
         monkeypatch.setattr(_trace, "SHA256", hashlib.sha256(served.read_bytes()).hexdigest())
-        monkeypatch.setattr(_trace, "_cache_folder", lambda: tmp_path / "cache")
+        monkeypatch.setenv("SUNPY_DOWNLOADDIR", str(tmp_path / "cache"))
         monkeypatch.delenv("SUNPY_WTMM_DATA_DIR", raising=False)
-        monkeypatch.setenv("no_proxy", "127.0.0.1")
+        for proxy in ("HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"):
+            monkeypatch.delenv(proxy, raising=False)
         yield served
         server.shutdown()
 
@@ -41,14 +42,14 @@ def test_downloads_once_and_only_if_allowed(archive):
 @pytest.mark.parametrize(("damage", "cause"), [(Path.unlink, "404"), (lambda path: path.write_text("x"), "SHA-256")])
 def test_failed_download_says_where_to_put_the_file(archive, damage, cause):
     damage(archive)
-    with pytest.raises(FileNotFoundError, match=rf"{cause}.*cache.trace_1998-05-19_171\.fits"):
+    with pytest.raises(FileNotFoundError, match=rf"{cause}.*cache.sunpy_wtmm.trace_1998-05-19_171\.fits"):
         data.trace_map()
-    assert not list(Path().glob("cache/*"))
+    assert not list(Path().glob("cache/**/*.fits"))
 
 
 def test_damaged_cache_is_noticed(archive):
     data.trace_map()
-    Path("cache", _trace.FILE_NAME).write_text("x")
+    Path("cache", "sunpy_wtmm", _trace.FILE_NAME).write_text("x")
     with pytest.raises(OSError, match="SHA-256 differs"):
         data.trace_map()
 

@@ -11,6 +11,7 @@ from drawn import assert_same_tables
 import sunpy_wtmm as wtmm
 from sunpy_wtmm._curves import Curves
 from sunpy_wtmm._io import results
+from sunpy_wtmm._runtime import extras
 
 SAMPLES = Path(__file__).parents[1] / "formats"
 
@@ -145,3 +146,20 @@ def test_files_of_format_version_1_still_open(path, kind):
     assert result.summary.colnames[: len(expected.colnames)] == expected.colnames
     for name in expected.colnames:
         np.testing.assert_allclose(np.asarray(result.summary[name]), expected[name], rtol=1e-7)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")
+@pytest.mark.parametrize("mode", [0o600, 0o664, 0o444])
+def test_overwriting_keeps_permissions_and_links(arc_loops, mode):
+    arc_loops.write("a.fits")
+    Path("a.fits").chmod(mode)
+    Path("link.fits").symlink_to("a.fits")
+    arc_loops[:1].write("link.fits", overwrite=True)
+    assert Path("a.fits").stat().st_mode & 0o777 == mode
+    assert len(wtmm.LoopSet.read("a.fits")) == 1
+
+
+def test_too_old_an_asdf_astropy_is_named_rather_than_the_file_blamed(monkeypatch):
+    monkeypatch.setattr(extras, "version", lambda name: "0.9.0")
+    with pytest.raises(ImportError, match=r'not 0\.9\.0.*"asdf-astropy>=0\.10"'):
+        wtmm.LoopSet.read(SAMPLES / "v1" / "LoopSet.asdf")

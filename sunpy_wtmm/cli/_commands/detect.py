@@ -69,7 +69,7 @@ def run(options: Namespace) -> int:
 
 def _detect_many(options: Namespace, images: list[Path], method: Any, chosen: dict[str, Any]) -> int:
     with _client(options.scheduler) as client:
-        chosen |= given(options, "format", "workers", "overwrite")
+        chosen |= given(options, "format", "hdu", "workers", "overwrite")
         table = wtmm.detect_files(images, options.output_dir, method=method, client=client, **chosen)
     for row in table:
         if row["status"] == "failed":

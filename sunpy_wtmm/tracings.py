@@ -1,28 +1,43 @@
 """Loops that a person or another program traced."""
 
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 
+import astropy.units as u
 import numpy as np
 from sunpy.map import GenericMap
 
-from ._curves import Curves
+from ._curves import Curves, starts_from_sizes
 from ._geometry import Geometry
 from ._io import PathLike
-from ._io.point_tables import read_point_table
+from ._io.point_tables import Tracing, read_point_table, unit_named
 from .exceptions import WTMMWarning
 from .loopset import LoopSet
 
 __all__ = ["read_tracings"]
 
+UNITS = (u.pix, u.arcsec, u.arcmin, u.deg, u.rad)
+SAY_UNIT = "Say what they are with unit=, such as unit=u.pix or unit=u.arcsec."
+# In pixels. A tracing that is smaller as a whole has been read in the wrong unit.
+SMALLEST_TRACING = 1.5
 
-def read_tracings(path: PathLike, smap: GenericMap, *, origin: int = 0) -> LoopSet:
+
+def read_tracings(
+    path: PathLike,
+    smap: GenericMap,
+    *,
+    origin: float | None = None,
+    columns: Sequence[int | str] | None = None,
+    unit: u.UnitBase | str | None = None,
+    y_down: bool = False,
+) -> LoopSet:
     r"""
-    Read a text table of loop number, x and y in pixels: a manual tracing, or the output of OCCULT.
+    Read loops from a text table of points or from DS9 regions: a manual tracing, or another program's output.
 
-    Fields may be separated by commas, semicolons, tabs or spaces, and numbers may have decimal commas. Titles,
-    comments, blank rows and further columns are passed over, and any encoding and line end is accepted. A header that
-    names ``x`` and ``y`` says which columns to use; otherwise they are the first three.
+    A header's names and units say what the columns hold. Without one, they are x and y, or loop, x and y, in pixels.
+    Where no column tells the loops apart, a blank line or a comment begins the next. Any encoding, separator and
+    decimal mark is accepted; :doc:`/how_to/tracings` lists the layouts.
 
     Parameters
     ----------
@@ -30,8 +45,15 @@ def read_tracings(path: PathLike, smap: GenericMap, *, origin: int = 0) -> LoopS
         The table, with each loop's points in order along it.
     smap : `~sunpy.map.GenericMap`
         The image that was traced.
-    origin : {0, 1}, optional
-        The coordinate of the centre of the first pixel: 0 in Python and IDL, 1 in FITS and DS9.
+    origin : {0, 0.5, 1}, optional
+        The coordinate of the centre of the first pixel: 0 in Python and IDL, 0.5 in ImageJ's selections, and 1 in FITS
+        and DS9. The default is 1 for DS9 regions, and otherwise 0.
+    columns : sequence of str or int, optional
+        The columns of loop, x and y, or of x and y alone: their names, or their numbers from 0.
+    unit : `~astropy.units.Unit` or str, optional
+        Of x and y, whatever the table says: pixels, or the unit of helioprojective angles.
+    y_down : bool, optional
+        Whether pixel rows count from the top, as in a program for pictures.
 
     Returns
     -------
@@ -41,7 +63,7 @@ def read_tracings(path: PathLike, smap: GenericMap, *, origin: int = 0) -> LoopS
     Raises
     ------
     ValueError
-        With the line and the cause, if a row cannot be read or could mean two things.
+        With the line and the cause, if a row cannot be read or the table could mean two things.
 
     Examples
     --------
@@ -52,16 +74,77 @@ def read_tracings(path: PathLike, smap: GenericMap, *, origin: int = 0) -> LoopS
     <Quantity [30.] arcsec>
     """
     geometry = Geometry.of_map(smap)
-    if origin not in (0, 1):
-        raise ValueError(f"origin must be 0 or 1, not {origin!r}.")
+    if origin not in (None, 0, 0.5, 1):
+        raise ValueError(f"origin must be 0, 0.5 or 1, not {origin!r}.")
+    if columns is not None and (
+        isinstance(columns, str) or len(columns) not in (2, 3) or len(set(columns)) < len(columns)
+    ):
+        raise ValueError(
+            f'columns must be those of loop, x and y, as in ("id", "u", "v") or (2, 0, 1), not {columns!r}.'
+        )
     path = Path(path).expanduser()
-    curves = Curves.from_xy([points - origin for points in read_point_table(path)])
-    (rows, columns), x, y = geometry.shape, curves.per_point["x"], curves.per_point["y"]
-    if outside := np.count_nonzero((x < -1) | (x > columns) | (y < -1) | (y > rows)):
+    tracing = read_point_table(path, columns)
+    origin = tracing.origin if origin is None else origin
+    points = np.concatenate([np.empty((0, 2)), *tracing.loops])
+    unit = _unit_of(tracing, points, geometry, path) if unit is None else _checked_unit(unit)
+    if unit != u.pix and not geometry.is_on_sky:
+        raise ValueError(f"{path} holds angles on the sky, but the Map is not helioprojective. Pass one that is.")
+    pixels = _in_pixels(points, unit, geometry)
+    if unit == u.pix:
+        pixels = pixels - origin
+        pixels[:, 1] = geometry.shape[0] - 1 - pixels[:, 1] if y_down else pixels[:, 1]
+    if not np.isfinite(pixels).all():
+        raise ValueError(f"Read in {unit}, some points of {path} have no place in this Map. {SAY_UNIT}")
+    if outside := np.count_nonzero(~_is_inside(pixels, geometry)):
         warnings.warn(
-            f"{outside} of the {len(x)} points in {path} lie outside the image of {columns} x {rows} pixels. "
-            "Check that this is the Map that was traced, with the same cropping and binning.",
+            f"{outside} of the {len(pixels)} points in {path} lie outside the image of {geometry.shape[1]} x "
+            f"{geometry.shape[0]} pixels. Check that this is the Map that was traced, cropped and binned alike.",
             WTMMWarning,
             stacklevel=2,
         )
-    return LoopSet(curves, geometry, {"method": "read_tracings", "source": path.name, "origin": int(origin)})
+    curves = Curves(starts_from_sizes([len(loop) for loop in tracing.loops]), {"x": pixels[:, 0], "y": pixels[:, 1]})
+    settings = {
+        "source": path.name,
+        "origin": 0.5 if origin == 0.5 else int(origin),
+        "unit": str(unit),
+        "y_down": bool(y_down),
+    }
+    return LoopSet(curves, geometry, {"method": "read_tracings", **settings})
+
+
+def _checked_unit(unit: u.UnitBase | str) -> u.UnitBase:
+    known = u.Unit(unit_named(unit) or unit if isinstance(unit, str) else unit, parse_strict="silent")
+    if known != u.pix and not known.is_equivalent(u.arcsec):
+        raise ValueError(f"unit must be pixels or a unit of angle, not {unit!r}.")
+    return known
+
+
+def _unit_of(tracing: Tracing, points: np.ndarray, geometry: Geometry, path: Path) -> u.UnitBase:
+    """Take the unit that the table states or, if the points then fit the image, the usual one for its names."""
+    if len(tracing.stated_units) > 1:
+        raise ValueError(f"{path} gives x and y in {' and '.join(sorted(tracing.stated_units))}. {SAY_UNIT}")
+    for stated in tracing.stated_units:
+        if stated not in map(str, UNITS):
+            raise ValueError(f"{path} gives x and y in {stated!r}. Convert them to pixels or angles. {SAY_UNIT}")
+        return u.Unit(stated)
+    usual = u.Unit(tracing.usual_unit)
+    if len(points) and geometry.is_on_sky and not _fits(points, usual, geometry):
+        for other in (u.pix, u.arcsec, u.deg):
+            if _fits(points, other, geometry):
+                raise ValueError(
+                    f"{path} names no unit. Its points fit the image in {other}, not in {usual}. {SAY_UNIT}"
+                )
+    return usual
+
+
+def _fits(points: np.ndarray, unit: u.UnitBase, geometry: Geometry) -> bool:
+    pixels = _in_pixels(points, unit, geometry)
+    return bool(_is_inside(pixels, geometry).mean() > 0.5 and np.ptp(pixels, axis=0).max() > SMALLEST_TRACING)
+
+
+def _in_pixels(points: np.ndarray, unit: u.UnitBase, geometry: Geometry) -> np.ndarray:
+    return points if unit == u.pix or not len(points) else geometry.from_angles(points * unit.to(u.arcsec))
+
+
+def _is_inside(pixels: np.ndarray, geometry: Geometry) -> np.ndarray:
+    return np.all((pixels >= -1) & (pixels <= geometry.shape[::-1]), axis=1)

@@ -1,40 +1,161 @@
+import csv
+import io
 from pathlib import Path
 
+import astropy.units as u
 import numpy as np
 import pytest
-from drawn import pixels
+from astropy.table import QTable
+from drawn import SHAPE, as_loops, as_map, pixels
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._curveset import curves_of
 
-CLEAN = "loop,x,y\n1,10.5,20\n1,30,40.25\n2,5,6\n2,7.5,8\n"
+MAP = as_map(np.zeros(SHAPE))
+EXPECTED = np.array([[[10.5, 20], [30, 40.25]], [[105, 106], [97.5, 88]]])
+POINTS = [(1, 1, 10.5, 20), (1, 2, 30, 40.25), (2, 1, 105, 106), (2, 2, 97.5, 88)]
+CLEAN = "loop,x,y\n1,10.5,20\n1,30,40.25\n2,105,106\n2,97.5,88\n"
 ROWS = CLEAN.partition("\n")[2]
-EXPECTED = [[[10.5, 20], [30, 40.25]], [[5, 6], [7.5, 8]]]
-DIALECTS = {
+
+
+def table(header, row, between=None):
+    """Write the points by a template, as CSV."""
+    lines = [header] if header else []
+    for index, (loop, point, x, y) in enumerate(POINTS):
+        sky = MAP.wcs.pixel_to_world(x, y)
+        angles = {"tx": f"{sky.Tx.arcsec:.6f}", "ty": f"{sky.Ty.arcsec:.6f}"}
+        angles |= {"dx": f"{sky.Tx.deg % 360:.10f}", "dy": f"{sky.Ty.deg:.10f}"}
+        lines += [between] * (index == 2 and between is not None)
+        lines.append(row.format(loop=loop, point=point, x=x, y=y, i=index, n=index + 1, **angles))
+    return "\n".join(lines) + "\n"
+
+
+LAYOUTS = {
     "clean": CLEAN,
     "no header": ROWS,
-    "tabs": CLEAN.replace(",", "\t"),
-    "spaces": ROWS.replace(",", "   "),
-    "semicolons and decimal commas": CLEAN.replace(",", ";").replace(".", ","),
-    "spaces and decimal commas": ROWS.replace(",", " ").replace(".", ","),
-    "quoted decimal commas": 'loop,x,y\n1,"10,5",20\n1,30,"40,25"\n2,5,6\n2,"7,5",8\n',
-    "title, comment and blank rows": "TRACE 171, 19 May 1998\n\n" + CLEAN.replace("\n2,5", "\n,,\n# next\n2,5"),
+    "title, comment and blank rows": '"TRACE 171, 19 May 1998"\n\n' + CLEAN.replace("\n2,105", "\n,,\n# next\n2,105"),
     "extra columns": CLEAN.replace("\n", ",sure\n"),
-    "named columns in another order": "Y (px),note,Loop ID,X (px)\n20,a,1,10.5\n40.25,,1,30\n6,b,2,5\n8,c,2,7.5",
-    "commented header": "# x y loop\n10.5 20 1\n30 40.25 1\n5 6 2\n7.5 8 2\n",
-    "named loops": CLEAN.replace("\n1,", "\nnorth,").replace("\n2,", "\nsouth,"),
-    "Windows line ends": CLEAN.replace("\n", "\r\n"),
+    "extra columns, no header": table("", "{loop},{x},{y},0.5,{x}"),
+    "another order": table("Y (px),note,Loop ID,X (px)", "{y},a{i},{loop},{x}"),
+    "commented header": table("# x,y,loop", "{x},{y},{loop}"),
+    "named loops": table("loop,x,y", "arc{loop},{x},{y}"),
+    "named loops, no header": table("", "arc{loop},{x},{y}"),
+    "loops under any name": table("Bogen,x,y", "{loop},{x},{y}"),
+    "loop width is no label": table("loop,loop_width,x,y", "{loop},{n},{x},{y}"),
+    "Tx and Ty": table("loop,Tx,Ty", "{loop},{tx},{ty}"),
+    "solar X": table("Loop No.,Solar X,Solar Y", "{loop},{tx},{ty}"),
+    "units in brackets": table("loop,x [arcsec],y [arcsec]", "{loop},{tx},{ty}"),
+    "units as suffixes": table("loop,x_arcsec,y_arcsec", "{loop},{tx},{ty}"),
+    "a row of units": table("loop,x,y\n,arcsec,arcsec", "{loop},{tx},{ty}"),
+    "a unit in a comment": table("# positions in arcsec\nloop,x,y", "{loop},{tx},{ty}"),
+    "a plate scale in a comment": "# x and y of 0.6 arcsec pixels\n# scale in arcsec/pixel\n" + ROWS,
+    "degrees": table("loop,Tx (deg),Ty (deg)", "{loop},{dx},{dy}"),
+    "pixels and angles": table("loop,x_arcsec,y_arcsec,x_pix,y_pix", "{loop},0,0,{x},{y}"),
+    "errors too": table("loop,x_err,y_err,x,y", "{loop},0.5,0.5,{x},{y}"),
+    "row and col": table("loop,row,col", "{loop},{y},{x}"),
+    "R's index": table("loop,x,y", "{n},{loop},{x},{y}"),
+    "R's index before x": table("x,y,loop", "{n},{x},{y},{loop}"),
+    "pandas' index": table(",loop,x,y", "{i},{loop},{x},{y}"),
+    "pandas without names": table(",0,1,2", "{i},{loop},{x},{y}"),
+    "an index, no header": table("", "{n},{loop},{x},{y}"),
+    "Fiji's ridges": table(" ,Frame,Contour ID,Pos.,X,Y,Length", "{n},1,{loop}7,{point},{x},{y},{loop}.5"),
+    "Fiji's points": table(" ,Label,X,Y,Slice,Counter", "{n},a.fits,{x},{y},1,{loop}"),
+    "Fiji's ROIs": table(" ,Label,X,Y", "{n},a.fits:0{loop},{x},{y}"),
+    "napari": table("index,shape-type,vertex-index,axis-0,axis-1", "{loop},path,{point},{y},{x}"),
+    "points counted anew": table("n,x,y", "{point},{x},{y}"),
+    "sorted by point": "loop,point,x,y\n" + "\n".join(",".join(map(str, POINTS[k])) for k in (1, 3, 0, 2)),
+    "blocks": table("", "{x},{y}", ""),
+    "blocks under comments": table("# loop 1", "{x},{y}", "# loop 2"),
+    "blocks under headings": table("Loop 1", "{x},{y}", "Loop 2"),
+    "blocks under headers": table("x,y", "{x},{y}", "x,y"),
+    "blocks between NaN": table("x,y", "{x},{y}", "nan,nan"),
+    "side by side": "x1,y1,x2,y2\n10.5,20,105,106\n30,40.25,97.5,88\n",
+    "side by side, padded": "x,y,x,y\n10.5,20,nan,nan\n30,40.25,105,106\nnan,nan,97.5,88\n",
+    "side by side, named": "north_x,north_y,south_x,south_y\n10.5,20,105,106\n30,40.25,97.5,88\n",
+    "side by side, labelled": "loop,x,y,loop,x,y\n1,10.5,20,2,105,106\n1,30,40.25,2,97.5,88\n",
+    "WebPlotDigitizer": "Dataset 1,,Dataset 2,\nX,Y,X,Y\n10.5,20,105,106\n30,40.25,97.5,88\n",
+}
+VERBATIM = {
+    "IDL's comments": "; loop x y\n 1 10.5 20 ; foot\n 1 30 40.25\n; next\n 2 105 106\n 2 9.75d1 88\n",
+    "IDL's comments among semicolons": "; traced by eye\n" + table("", "{loop};{x};{y}", "; next"),
+    "quoted decimal commas": 'loop,x,y\n1,"10,5",20\n1,30,"40,25"\n2,105,106\n2,"97,5",88\n',
+    "a list of columns in a comment": table("# columns: y, x, loop", "{y} {x} {loop}"),
+    "merged cells": "loop,x,y\n1,10.5,20\n,30,40.25\n2,105,106\n,97.5,88\n",
+    "a shorter set first": "x1,y1,x2,y2\n10.5,20,,\n30,40.25,105,106\n,,97.5,88\n",
+    "Markdown": table("| loop | x | y |\n|---|--:|--:|", "| {loop} | {x} | {y} |"),
+    "astropy's print": table("loop x y\n arcsec arcsec\n---- --- ---", "{loop} {tx} {ty}"),
+    "DS9": "# Region file format: DS9 version 4.1\nglobal color=green\nimage\n# segment(11.5,21,31,41.25) text={a}\n"
+    "line(106,107,98.5,89) # line=0 0\n",
+    "DS9 in one line": "image; segment(11.5 21 31 41.25); segment(106,107,98.5,89)",
 }
 
 
-def read(content, smap, **options):
+def read(content, **options):
     Path("table.txt").write_bytes(content if isinstance(content, bytes) else content.encode())
-    return pixels(wtmm.read_tracings("table.txt", smap, **options))
+    curves = curves_of(wtmm.read_tracings("table.txt", MAP, **options))
+    return [curves.xy(index) for index in range(len(curves))]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
-@pytest.mark.parametrize("dialect", DIALECTS)
-def test_reads_like_the_clean_file(arcs, dialect, encoding):
-    np.testing.assert_array_equal(read(DIALECTS[dialect].encode(encoding), arcs), EXPECTED)
+def assert_reads(content, expected=EXPECTED, **options):
+    np.testing.assert_allclose(read(content, **options), expected, atol=1e-4)
+
+
+def separated(text, separator, mark):
+    rows = csv.reader(io.StringIO(text))
+    return "\n".join(
+        separator.join(cell.replace(".", mark) if cell[-1:].isdigit() else cell for cell in row) for row in rows
+    )
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_with_every_separator(layout):
+    assert_reads(LAYOUTS[layout])
+    for separator, mark in [(", ", "."), ("\t", "."), ("\t", ","), (";", ","), ("|", "."), (" ", "."), ("   ", ",")]:
+        assert_reads(separated(LAYOUTS[layout], separator, mark))
+
+
+@pytest.mark.parametrize("text", VERBATIM.values(), ids=VERBATIM)
+def test_other_programs_tables_in_every_encoding(text):
+    for encoding in ("utf-8", "utf-8-sig", "utf-16", "utf-16-be", "cp1252"):
+        assert_reads(text.replace("\n", "\r\n").encode(encoding))
+
+
+@pytest.mark.parametrize("text", ["X,Y\n10.5,20\n30,40.25", "10.5 20\n\n30 40.25\n\n", " ,X,Y\n1,10.5,20\n2,30,40.25"])
+def test_x_and_y_alone_are_one_loop(text):
+    assert_reads(text, EXPECTED[:1])
+
+
+def test_ecsv_with_units_and_our_own():
+    loop, _, x, y = np.transpose(POINTS)
+    sky = MAP.wcs.pixel_to_world(x, y)
+    QTable({"loop": loop, "x": sky.Tx.to(u.arcmin), "y": sky.Ty.to(u.arcmin)}).write("a.ecsv")
+    as_loops(EXPECTED, MAP).write("b.ecsv")
+    for name in ("a.ecsv", "b.ecsv"):
+        assert_reads(Path(name).read_bytes())
+
+
+PATH = [(10 + k // 2, 20 + k) for k in range(12)]
+# What is refused, why, and the options with which it then reads.
+UNCLEAR = [
+    (table("", "{x},{y},{loop}"), "loop number '10.5' is not whole.*columns=", {"columns": (2, 0, 1)}),
+    (table("", "{loop};{point};{x};{y}"), "second counts the points.*columns=", {"columns": (0, 2, 3)}),
+    (table("", "1 {loop} {x} {y}"), "second could number the loops.*columns=", {"columns": (1, 2, -1)}),
+    (table("loop,i,j", "{loop},{y},{x}"), "which of i, j.*columns=", {"columns": ("loop", "j", "i")}),
+    (table("a,b,x,y", "{loop},{loop},{x},{y}") + "3,2,1,1\n3,2,2,2", "which of 'a', 'b'.*columns=", None),
+    (table("loop,x1,y1,x2,y2", "{loop},{x},{y},0,0"), "columns=", {"columns": ("loop", "x1", "y1")}),
+    (table("", "{loop},{tx},{ty}"), "fit the image in arcsec, not in pix.*unit=", {"unit": u.arcsec}),
+    (table("loop,Tx,Ty", "{loop},{dx},{dy}"), "fit the image in deg.*unit=", {"unit": "degrees"}),
+    (table("loop,x [cm],y [cm]", "{loop},{x},{y}"), "in 'cm'.*unit=", {"unit": "pixel"}),
+    (table("loop,x [pix],y [arcsec]", "{loop},{x},{y}"), "arcsec and pix.*unit=", {"unit": u.pix}),
+]
+
+
+@pytest.mark.parametrize(("text", "message", "options"), UNCLEAR)
+def test_what_could_mean_two_things_is_refused_until_told(text, message, options):
+    with pytest.raises(ValueError, match=message):
+        read(text)
+    if options:
+        assert_reads(text, **options)
 
 
 @pytest.mark.parametrize(
@@ -45,17 +166,57 @@ def test_reads_like_the_clean_file(arcs, dialect, encoding):
         ("1,1o.5,20\n" + ROWS, "line 1: '1o.5'"),
         (CLEAN.replace(".", ","), "line 2: .* both separator and decimal mark"),
         ("1;1.5;2\n1;1,024;3\n", "line 2: .* decimal mark"),
-        ("10.5 20 1\n", "line 1: the loop number"),
-        ("loop,x [arcsec],y [arcsec]\n" + ROWS, "line 1: x and y must be in pixels"),
+        ("1;15;2\n1;1,024;3\n", "line 2: .* separate thousands"),
+        ("10 20 1\n40 60 1\n180 170 2\n190 180 2\n", "columns="),
+        ("".join(f"{x} {y} 250\n" for x, y in PATH), "first two trace a path"),
+        ("10 20 30 40\n50 60 70 80\n", "only one point"),
+        ("x1 y1 x2 y2\n1 2 3 4\n5 6 7 8\n9 10\n", "line 4: some fields are empty"),
+        (table("loop,lon,lat", "{loop},{x},{y}"), "from_coords"),
+        (table("frame,loop,x,y", "{loop},1,{x},{y}"), "another 'frame'"),
+        (CLEAN + CLEAN, "line 2: .* in a later table"),
+        (table("x,y", "{x},{y}", "y,x"), "line 4: .* other columns"),
+        ("fk5\nsegment(1,2,3,4)", "line 2: .* image coordinates"),
+        ("image\nsegment(1,2,3,4)\nsegment(1,2,3", "line 3: .* bracket"),
+        ("# Region file format: DS9\nimage\ncircle(1,2,3)", "circle, but no curve"),
+        (b"PK\x03\x04\0\0", "not a text file"),
         ("", "no row"),
     ],
 )
-def test_errors_name_the_line_and_the_cause(arcs, text, message):
+def test_errors_name_the_line_and_the_cause(text, message):
     with pytest.raises(ValueError, match=message):
-        read(text, arcs)
+        read(text)
 
 
-def test_origin_and_points_outside_the_image(arcs):
-    np.testing.assert_array_equal(read(CLEAN, arcs, origin=1), np.subtract(EXPECTED, 1))
-    with pytest.warns(wtmm.WTMMWarning, match="1 of the 5 points"):
-        read(CLEAN + "2,900,1\n", arcs)
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CLEAN + "2,900,1\n", "1 of the 5 points"),
+        (CLEAN + "3,9,1\n", "only one point, the first in line 6"),
+        (CLEAN + "1,9,1\n", "among those of others"),
+        ("Bogen,Zeile,Spalte\n" + ROWS, "'Zeile' and 'Spalte' were taken for x and y"),
+        ("image\nline(1,2,3,4)\ncircle(1,2,3)", "left out: circle"),
+    ],
+)
+def test_what_is_odd_is_read_with_a_warning(text, message):
+    with pytest.warns(wtmm.WTMMWarning, match=message):
+        read(text)
+
+
+def test_origin_and_y_down():
+    assert_reads(CLEAN, EXPECTED - 1, origin=1)
+    assert_reads("1 0.5 0.5\n1 10.5 199.5", [[[0, 199], [10, 0]]], origin=0.5, y_down=True)
+
+
+def test_a_header_alone_is_an_empty_set():
+    assert read("loop,x,y\n") == read("x y") == []
+
+
+@pytest.mark.parametrize("options", [{"origin": 2}, {"columns": "xy"}, {"columns": ("x", "z")}, {"unit": u.km}])
+def test_bad_options_are_named(options):
+    with pytest.raises(ValueError, match=next(iter(options))):
+        read(CLEAN, **options)
+
+
+def test_occults_own_output(real, trace):
+    path = real("reference/occult2_idl.txt")
+    np.testing.assert_allclose(np.concatenate(pixels(wtmm.read_tracings(path, trace))), np.loadtxt(path)[:, 1:3])

@@ -140,7 +140,8 @@ def _download(cure: str) -> bytes:
         with ThreadPoolExecutor(1) as thread:
             files = thread.submit(asyncio.run, downloader.run_download()).result()
         for failure in files.errors:
-            status = getattr(getattr(failure.exception, "response", None), "status", None)
+            # parfive wraps the server's answer in an exception of its own.
+            status = getattr(getattr(failure.exception, "exception", None), "status", None)
             cause = f"HTTP error {status}" if status else str(failure.exception) or type(failure.exception).__name__
             raise FileNotFoundError(f"The TRACE image could not be downloaded ({cause}). {cure}")
         return Path(files[0]).read_bytes()

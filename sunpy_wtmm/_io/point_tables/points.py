@@ -1,0 +1,137 @@
+"""Gathering a table's rows into loops, and finding their unit."""
+
+import re
+import unicodedata
+import warnings
+from collections import defaultdict
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...exceptions import WTMMWarning
+from ..text import decode_text
+from .cells import Line, check_decimal_marks, is_absent, number_or_nan
+from .layout import Layout, choose_layouts, labels_of
+from .names import ARCSEC, PIXEL, Kind
+from .regions import is_region_file, read_regions
+from .sheet import CHOOSE, Sheet, counts_up
+
+
+class Tracing(NamedTuple):
+    """Each loop's points, as an array of shape (points, 2), and what the file says of their meaning."""
+
+    loops: list[np.ndarray]
+    stated_units: set[str]
+    usual_unit: str = PIXEL
+    origin: int = 0
+
+
+def read_point_table(path: Path, columns: Sequence[int | str] | None = None) -> Tracing:
+    """Read the loops in the order in which they first appear."""
+    text = unicodedata.normalize("NFKC", decode_text(path.read_bytes())).replace("\u2212", "-").replace("\u200b", "")
+    if "\0" in text or text.startswith("SIMPLE  ="):
+        raise ValueError(f"{path} is not a text file. Save the table as CSV, or open a result with LoopSet.read.")
+    try:
+        if is_region_file(text):
+            return Tracing(read_regions(text), {PIXEL}, origin=1)
+        sheet = Sheet.of(text)
+        layouts = choose_layouts(sheet, columns)
+        if columns is None:
+            _check_widths(sheet, layouts)
+        groups = [(layout, rows) for layout in layouts for rows in _loops_of(sheet, layout, len(layouts) > 1)]
+        loops = _points(sheet, groups)
+    except ValueError as error:
+        raise ValueError(f"{path}, {error}") from None
+    names = [sheet.names[column] for layout in layouts for column in (layout.x, layout.y)]
+    stated = {name.unit for name in names if name.unit} or sheet.units_in_titles
+    return Tracing(loops, stated, ARCSEC if names[0].axis() == (Kind.SKY, 0) else PIXEL)
+
+
+def _check_widths(sheet: Sheet, layouts: list[Layout]) -> None:
+    """Catch what would shift the columns: decimal commas among commas, and empty fields among spaces."""
+    named = max((index + 1 for index, name in enumerate(sheet.names) if name.text), default=0)
+    last = max(column for layout in layouts for column in layout if column is not None)
+    expected = max(named, last + 1)
+    for row in sheet.rows:
+        filled = [field for field in row.fields if field]
+        if sheet.separator == "," and any(row.fields[expected:]) and all(map(_is_whole, filled[1 : expected + 1])):
+            raise row.error(
+                f"{len(filled)} fields where {expected} were expected, so commas may be both separator and decimal "
+                "mark. Separate with semicolons, or add a header that names every column."
+            )
+        has_others_before = len(layouts) > 1 or last >= 3
+        if sheet.separator is None and has_others_before and len(filled) <= last:
+            raise row.error("some fields are empty, and spaces do not show which. Write nan there, or use commas.")
+
+
+def _is_whole(field: str) -> bool:
+    return bool(re.fullmatch(r"[+-]?\d+", field))
+
+
+def _loops_of(sheet: Sheet, layout: Layout, is_one_of_several: bool) -> list[list[int]]:
+    """List the rows of each loop, in order along it."""
+    has_point = [not (is_absent(row.field(layout.x)) and is_absent(row.field(layout.y))) for row in sheet.rows]
+    keys = _keys_by_breaks(sheet, layout) if layout.label is None else labels_of(sheet, layout.label)
+    loops: dict[Any, list[int]] = defaultdict(list)
+    for index, key in enumerate(keys):
+        # A shorter set beside a longer one is padded.
+        if has_point[index] or not is_one_of_several:
+            if key == "":
+                raise sheet.rows[index].error("the value of loop is missing. Each row needs loop, x and y.")
+            loops[key].append(index)
+    return list(loops.values()) if layout.label is None else [_in_order(sheet, rows) for rows in loops.values()]
+
+
+def _keys_by_breaks(sheet: Sheet, layout: Layout) -> list[Any]:
+    """Begin a new loop after a break, and where a count of the points begins anew."""
+    # A blank line after every row is only a manner of saving.
+    keys = sheet.blocks if len(set(sheet.blocks)) < len(sheet.blocks) else np.zeros_like(sheet.blocks)
+    for column in set(range(len(sheet.names))) - {layout.x, layout.y}:
+        counts = sheet.numbers(column)
+        if sheet.names[column].axis() is None and len(counts) and counts_up(counts):
+            keys = keys + np.cumsum(counts == counts[0])
+    return list(keys)
+
+
+def _in_order(sheet: Sheet, rows: list[int]) -> list[int]:
+    """Order one label's rows by the points' numbers, if there are any, and make sure that they are one loop."""
+    first = sheet.rows[rows[0]]
+    is_scattered = rows[-1] - rows[0] >= len(rows)
+    again = "the loop that begins here has the label of another"
+    for column, name in enumerate(sheet.names):
+        if name.tells_image and len({sheet.rows[index].field(column) for index in rows} - {""}) > 1:
+            raise first.error(f"{again} with another {name.text!r}. Save the rows of one image.")
+    for column in (column for column, name in enumerate(sheet.names) if name.counts_points):
+        places = {index: number_or_nan(sheet.rows[index].field(column)) for index in rows}
+        if np.isfinite(list(places.values())).all() and len(set(places.values())) == len(rows):
+            return sorted(rows, key=places.__getitem__)
+    if is_scattered and sheet.sections[rows[0]] != sheet.sections[rows[-1]]:
+        raise first.error(f"{again} in a later table. Number the loops through.")
+    if is_scattered:
+        message = "Rows of one loop lie among those of others. They were joined in the order of the file."
+        warnings.warn(message, WTMMWarning, stacklevel=6)
+    return rows
+
+
+def _points(sheet: Sheet, groups: list[tuple[Layout, list[int]]]) -> list[np.ndarray]:
+    cells = [[(sheet.rows[index], column) for index in rows for column in layout[1:]] for layout, rows in groups]
+    loops = [np.reshape([_number(*cell, "xy"[k % 2]) for k, cell in enumerate(loop)], (-1, 2)) for loop in cells]
+    check_decimal_marks([(row, row.field(column)) for loop in cells for row, column in loop])
+    lone = [sheet.rows[rows[0]] for _, rows in groups if len(rows) == 1]
+    if 2 * len(lone) > len(groups):
+        raise lone[0].error(f"{len(lone)} of the {len(groups)} loops would have only one point. {CHOOSE}")
+    if lone:
+        message = f"{len(lone)} of the loops have only one point, the first in line {lone[0].number}."
+        warnings.warn(message, WTMMWarning, stacklevel=4)
+    return loops
+
+
+def _number(row: Line, column: int, name: str) -> float:
+    field = row.field(column)
+    if not field:
+        raise row.error(f"the value of {name} is missing. Each row needs x and y.")
+    if not np.isfinite(value := number_or_nan(field)):
+        raise row.error(f"{field!r} is not a finite number. Correct or remove that row.")
+    return value

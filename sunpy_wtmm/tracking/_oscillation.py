@@ -1,33 +1,26 @@
 """Fitting a damped sinusoid on a trend, with no first guess."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.time import Time, TimeDelta
-from scipy import optimize, stats
 
-FEWEST_POINTS = 10
+from ._red_noise import ROUNDING, wild_points
+from ._series import FEWEST_POINTS, as_quantity, as_times, checked_series, seconds_since
+from ._waves import TREND_TERMS, Solution, Trial, Wave, WaveFitter
+
+FALSE_ALARM_LIMIT = 0.01
 # Anything slower cannot be told from a trend.
 FEWEST_CYCLES = 1.5
-# Decay rates tried, per cycle. Anything that dies faster than the last is a blip, not an oscillation.
-DECAYS = np.array([0, 0.02, 0.06, 0.15, 0.35, 0.7, 1.2])
-FREQUENCIES_PER_PEAK = 5
-# Searching in frequency and decay counts as this many independent tries per cycle in the range, on the safe side.
-TRIES_PER_CYCLE = 12
-FALSE_ALARM_LIMIT = 0.01
-# In robust standard deviations: a point this far from the fit is a failed tracing.
-OUTLIER = 5.0
-# Relative to the data: residuals below this are rounding.
-ROUNDING = 1e-7
-
-
-class _Fit(NamedTuple):
-    """With the data's span as the unit of time: cycles and decay, then the weights of cosine, sine and trend."""
-
-    parameters: np.ndarray
-    residuals: np.ndarray
+# Searching in frequency and decay counts as this many tries per cycle in the range; see benchmarks/waves.py.
+TRIES_PER_CYCLE = 1.0
+# So many peaks of each spectrum are judged, and the best of those refined.
+PEAKS = 3
+# Another period is a rival while its log-likelihood is within this of the best, which is 3.5 standard errors.
+RIVALRY, MOST_RIVALS = 6.0, 60
+# In samples, gaps included. The spectra take memory in proportion.
+LONGEST_SERIES = 2_000_000
 
 
 @dataclass(frozen=True)
@@ -49,11 +42,11 @@ class OscillationFit:
     significant: bool
     """Whether the false-alarm probability is below 1%."""
     false_alarm_probability: float
-    """The chance that a trend and noise alone would fit as well."""
+    """The chance that a trend and noise alone would fit as well; 1 if the best period is beyond the range searched."""
     period: u.Quantity
     """The time of one cycle."""
     period_error: u.Quantity
-    """Its error."""
+    """Its error, which is widened to cover other periods that fit nearly as well, as they do across a gap."""
     amplitude: u.Quantity
     """The envelope at the first time."""
     amplitude_error: u.Quantity
@@ -62,11 +55,15 @@ class OscillationFit:
     """The time in which the envelope falls by a factor e; infinite if it does not fall."""
     damping_time_error: u.Quantity
     """Its error."""
+    phase: u.Quantity
+    """The phase of the cosine at the first time, between -180° and 180°."""
+    phase_error: u.Quantity
+    """Its error."""
     _start: Any = field(repr=False)
-    _span: float = field(repr=False)
-    _parameters: np.ndarray = field(repr=False)
+    _trend: np.polynomial.Polynomial = field(repr=False)
+    _in_range: bool = field(repr=False)
 
-    def model(self, times: Time | u.Quantity) -> u.Quantity:
+    def model(self, times: Any) -> u.Quantity:
         """
         Evaluate the fitted curve, trend included.
 
@@ -88,10 +85,14 @@ class OscillationFit:
         >>> fit.model(0 * u.s).round(3)
         <Quantity 1. Mm>
         """
-        t = np.asarray((times - self._start).to_value(u.s)) / self._span
-        return _curve(self._parameters, t.ravel()).reshape(t.shape) * self.amplitude.unit
+        seconds = seconds_since(self._start, as_times(times))
+        envelope = self.amplitude * np.exp(-seconds / self.damping_time.to_value(u.s))
+        angle = 2 * np.pi * seconds / self.period.to_value(u.s) + self.phase.to_value(u.rad)
+        return envelope * np.cos(angle) + self._trend(seconds) * self.amplitude.unit
 
     def __repr__(self) -> str:
+        if not self._in_range:
+            return f"<OscillationFit: no oscillation in the range of periods; the best fit has {self.period:.3g}>"
         if not self.significant:
             chance = self.false_alarm_probability
             return f"<OscillationFit: no significant oscillation (false-alarm probability {chance:.2g})>"
@@ -102,24 +103,36 @@ class OscillationFit:
         return f"<OscillationFit: {', '.join(parts)}>"
 
 
-def fit_oscillation(times: Time | u.Quantity, displacement: u.Quantity) -> OscillationFit:
+def fit_oscillation(times: Any, displacement: Any, *, error: Any = None, periods: Any = None) -> OscillationFit:
     """
-    Fit ``amplitude * exp(-t / damping_time) * cos(2π t / period + phase)`` on a linear or quadratic trend.
+    Fit ``amplitude * exp(-t / damping_time) * cos(2π t / period + phase)`` on a quadratic trend.
 
-    All periods from two samples to two thirds of the duration are searched, so no first guess is needed. Errors come
-    from the scatter about the fit, allowing for its correlation from point to point. Isolated wild points are left out.
+    All periods are searched, so no first guess is needed. The noise may be white, red or a random walk: its kind and
+    level are found from the series, and both the errors and the significance allow for them. Isolated wild points
+    are left out.
 
     Parameters
     ----------
-    times : `~astropy.time.Time` or `~astropy.units.Quantity`
-        Ten or more, evenly spaced or not. ``t`` counts from the earliest.
-    displacement : `~astropy.units.Quantity`
-        One value per time, such as from `Track.displacement`. NaN and masked values are passed over.
+    times : `~astropy.time.Time`, `~astropy.units.Quantity` or array-like
+        Ten or more, evenly spaced or not: dates or durations of astropy, numpy or Python, or a table's column of
+        them. ``t`` counts from the earliest.
+    displacement : `~astropy.units.Quantity` or `~astropy.table.Column`
+        One value per time, with a unit. Points with a NaN or masked time, value or error are passed over.
+    error : `~astropy.units.Quantity` or `~astropy.table.Column`, optional
+        The standard error of each value. Only their ratios count: the scatter about the fit sets their level.
+    periods : pair of `~astropy.units.Quantity`, optional
+        The shortest and the longest period to search. The default, and the most, is from two samples to two thirds
+        of the duration. A fit that is best beyond the range is not significant.
 
     Returns
     -------
     `~sunpy_wtmm.tracking.OscillationFit`
-        ``period``, ``amplitude`` and ``damping_time``, their errors, and whether the oscillation is ``significant``.
+        ``period``, ``amplitude``, ``damping_time`` and ``phase``, their errors, and whether the oscillation is
+        ``significant``.
+
+    See Also
+    --------
+    find_oscillations : From images, and for oscillations that last only part of the time.
 
     Examples
     --------
@@ -128,131 +141,129 @@ def fit_oscillation(times: Time | u.Quantity, displacement: u.Quantity) -> Oscil
     >>> from sunpy_wtmm import fit_oscillation
     >>> t = np.arange(0, 900, 30)
     >>> fit = fit_oscillation(t * u.s, (2 * np.exp(-t / 600) * np.sin(2 * np.pi * t / 250) + t / 900) * u.Mm)
-    >>> fit.significant, fit.period.round(), fit.damping_time.round()
-    (True, <Quantity 250. s>, <Quantity 600. s>)
+    >>> fit.significant, fit.period.round(), fit.damping_time.round(), fit.phase.round()
+    (True, <Quantity 250. s>, <Quantity 600. s>, <Quantity -90. deg>)
     """
-    start, seconds, values = _series(times, displacement)
-    span, level = seconds[-1], np.median(values)
-    size = max(np.abs(values - level).max(), np.abs(level) * ROUNDING) or 1.0
-    t, y = seconds / span, (values - level) / size
-    fastest = 0.5 / np.median(np.diff(t))
+    series = checked_series(times, displacement, error)
+    first, span = series.seconds[0], np.ptp(series.seconds)
+    band = frequency_range(series.seconds, checked_periods(periods))
+    level = np.median(series.values)
+    size = max(np.abs(series.values - level).max(), np.abs(level) * ROUNDING) or 1.0
+    t, values = (series.seconds - first) / span, (series.values - level) / size
+    errors = series.errors / np.median(series.errors)
 
-    fit = _best_fit(t, y, fastest)
-    sound = np.abs(fit.residuals) < OUTLIER * stats.median_abs_deviation(fit.residuals, scale="normal") + ROUNDING
-    if max(FEWEST_POINTS, 0.9 * len(t)) <= sound.sum() < len(t):
-        t, y = t[sound], y[sound]
-        fit = _best_fit(t, y, fastest)
+    # A wild point could pass for a wave, and a wave's first crest for a wild point: so look before and after the fit.
+    wild = _wild(values, errors)
+    for _ in range(2):
+        fitter = WaveFitter(t[~wild], values[~wild], errors[~wild])
+        trial, rivals, chance = _search(fitter, *band)
+        solution = fitter.solved(trial)
+        fitted = np.column_stack([np.vander(t, TREND_TERMS, increasing=True), trial.wave.terms(t)]) @ solution.weights
+        before, wild = wild, _wild(values - fitted, errors)
+        if chance >= FALSE_ALARM_LIMIT or np.array_equal(wild, before):
+            break
 
-    # Taking the residuals' memory out of both sides keeps a slow wander from passing for a wave.
-    memory = _lag_correlation(fit)
-    chance = _false_alarm_probability(fit, t, y, memory, fastest)
-    cycles, decay, cosine, sine = fit.parameters[:4]
-    amplitude, covariance = np.hypot(cosine, sine), _covariance(fit, t, memory)
-    phase = np.array([cosine, sine]) / (amplitude or 1)
-    cycles_error, decay_error = np.sqrt(np.diag(covariance)[:2])
-    damped = decay > ROUNDING
-    parameters = np.concatenate([fit.parameters[:2], fit.parameters[2:] * size])
-    parameters[4] += level
+    trend = np.polynomial.Polynomial(solution.weights[:TREND_TERMS], domain=[first, first + span], window=[0, 1])
     return OscillationFit(
         significant=chance < FALSE_ALARM_LIMIT,
         false_alarm_probability=chance,
-        period=span / cycles * u.s,
-        period_error=span * cycles_error / cycles**2 * u.s,
-        amplitude=amplitude * size * displacement.unit,
-        amplitude_error=np.sqrt(phase @ covariance[2:4, 2:4] @ phase) * size * displacement.unit,
-        damping_time=(span / decay if damped else np.inf) * u.s,
-        damping_time_error=(span * decay_error / decay**2 if damped else np.inf) * u.s,
-        _start=start,
-        _span=span,
-        _parameters=parameters,
+        **described(trial, rivals, solution, span * u.s, size * series.unit, earlier=first / span),
+        _start=series.start,
+        _trend=trend * size + level,
+        _in_range=bool(band[0] <= trial.wave.frequency <= band[1] or trial.gain < RIVALRY),
     )
 
 
-def _series(times: Any, displacement: Any) -> tuple[Any, np.ndarray, np.ndarray]:
-    """Check the input, and give the first time and the usable points in order."""
-    if not (isinstance(times, Time | TimeDelta) or (isinstance(times, u.Quantity) and times.unit.is_equivalent(u.s))):
-        raise TypeError("times must be an astropy Time, or have a unit of time such as seconds * u.s.")
-    if not isinstance(displacement, u.Quantity):
-        raise TypeError("displacement needs a unit, such as values * u.Mm.")
-    if times.ndim != 1 or times.shape != displacement.shape:
-        raise ValueError(f"Give one displacement per time; their shapes are {displacement.shape} and {times.shape}.")
-    values = np.where(getattr(displacement, "mask", False), np.nan, np.asarray(displacement.value, float))
-    usable = np.isfinite(values)
-    if usable.sum() < FEWEST_POINTS:
-        raise ValueError(f"The fit needs at least {FEWEST_POINTS} finite points, not {usable.sum()}. Use more frames.")
-    start = times.min()
-    seconds, distinct = np.unique((times - start).to_value(u.s)[usable], return_index=True)
-    if len(seconds) < usable.sum() or not np.isfinite(seconds).all():
-        raise ValueError("times must be finite, and not repeat. Remove the repeated frames.")
-    return start, seconds, values[usable][distinct]
+def checked_periods(periods: Any) -> tuple[float, float]:
+    """Convert the option ``periods`` to the shortest and the longest, in seconds."""
+    if periods is None:
+        return 0.0, np.inf
+    complaint = "periods must be the shortest and the longest period, such as [1, 10] * u.min."
+    limits = as_quantity(periods, complaint)
+    if limits.shape != (2,) or not limits.unit.is_equivalent(u.s):
+        raise TypeError(complaint)
+    shortest, longest = limits.to_value(u.s)
+    if not 0 <= shortest < longest:
+        raise ValueError(f"periods must be the shortest and then a longer period, not {limits}.")
+    return float(shortest), float(longest)
 
 
-def _terms(cycles: Any, decay: Any, t: np.ndarray) -> np.ndarray:
-    wave = np.exp(np.multiply.outer(2j * np.pi * cycles - decay, t))
-    return np.stack([wave.real, wave.imag], axis=-1)
+def frequency_range(seconds: np.ndarray, periods: tuple[float, float]) -> tuple[float, float]:
+    """Give the frequencies to search, in cycles over the series: those of ``periods`` that it can show."""
+    span, cadence = np.ptp(seconds), np.median(np.diff(seconds))
+    if span > LONGEST_SERIES * cadence:
+        raise ValueError(f"The times span {span:.3g} s in steps of {cadence:.3g} s. Take each run of them by itself.")
+    shortest, longest = max(periods[0], 2 * cadence), min(periods[1], span / FEWEST_CYCLES)
+    if shortest >= longest:
+        raise ValueError(
+            f"These times can show periods from {2 * cadence:.3g} s to {span / FEWEST_CYCLES:.3g} s, "
+            "and none of those is in the range. Widen periods."
+        )
+    return float(span / longest), float(span / shortest)
 
 
-def _curve(parameters: np.ndarray, t: np.ndarray) -> np.ndarray:
-    return _terms(parameters[0], parameters[1], t) @ parameters[2:4] + np.polyval(parameters[:3:-1], t)
+def _wild(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+    wild = wild_points(values, errors)
+    return wild if np.sum(~wild) >= FEWEST_POINTS else np.zeros_like(wild)
 
 
-def _best_fit(t: np.ndarray, y: np.ndarray, fastest: float) -> _Fit:
-    """Choose between a straight and a curved trend by the Bayesian information criterion."""
-    fits = [_fit(t, y, degree, fastest) for degree in (1, 2)]
-    return min(fits, key=lambda fit: len(t) * np.log(_power(fit.residuals)) + len(fit.parameters) * np.log(len(t)))
+def _search(fitter: WaveFitter, lowest: float, highest: float) -> tuple[Trial, list[Trial], float]:
+    """Give the best wave, its rivals, and its false-alarm probability."""
+    # Red noise that is fitted with no wave takes up a slow one, so white noise gets a look as well.
+    models = {0, int(fitter.without_wave.argmax())}
+    guesses = [fitter.tried(wave) for model in models for wave in fitter.peaks(model, lowest, highest)[:PEAKS]]
+    trials = [fitter.refined(guess) for guess in sorted(guesses, reverse=True)[:PEAKS]]
+    best = max(trials)
+    if not lowest <= best.wave.frequency <= highest:
+        return best, [], 1.0
+    tries = TRIES_PER_CYCLE * (highest - lowest + 1)
+    if fitter.false_alarm_probability(best, tries) < FALSE_ALARM_LIMIT:
+        trials += rivals_of(fitter, best, fitter.peaks(best.model, lowest, highest))
+        best = max(trial for trial in trials if lowest <= trial.wave.frequency <= highest)
+    return best, trials, fitter.false_alarm_probability(best, tries)
 
 
-def _fit(t: np.ndarray, y: np.ndarray, degree: int, fastest: float) -> _Fit:
-    trend = np.vander(t, degree + 1, increasing=True)
-    basis = np.linalg.qr(trend)[0]
-    # At the Nyquist frequency itself, the sine vanishes from the samples and the amplitude is free.
-    highest = max(fastest - 0.5, FEWEST_CYCLES + 0.5)
-    trials = []
-    for cycles in np.arange(FEWEST_CYCLES, highest, 1 / FREQUENCIES_PER_PEAK):
-        terms = _terms(cycles, DECAYS * cycles, t)
-        explained = np.sum((y @ np.linalg.qr(terms - basis @ (basis.T @ terms))[0]) ** 2, axis=1)
-        trials.append((explained.max(), cycles, DECAYS[explained.argmax()]))
-
-    def solved(guess: np.ndarray) -> _Fit:
-        cycles, decay = guess[0], guess[0] * guess[1]
-        design = np.hstack([_terms(cycles, decay, t), trend])
-        weights = np.linalg.lstsq(design, y, rcond=None)[0]
-        return _Fit(np.concatenate([[cycles, decay], weights]), y - design @ weights)
-
-    bounds = ([FEWEST_CYCLES, 0], [highest, DECAYS[-1]])
-    best = optimize.least_squares(
-        lambda guess: solved(guess).residuals, max(trials)[1:], bounds=bounds, method="dogbox"
-    )
-    return solved(best.x)
+def rivals_of(fitter: WaveFitter, best: Trial, peaks: list[Wave]) -> list[Trial]:
+    """Refine the peaks of a spectrum in turn, until several in a row fall far short of the best."""
+    trials, misses = [best], 0
+    for peak in peaks[:MOST_RIVALS]:
+        guess = fitter.tried(best.wave._replace(frequency=peak.frequency))
+        trials.append(fitter.refined(guess) if guess.gain > best.gain / 3 else guess)
+        misses = misses + 1 if trials[-1].gain < max(trials).gain - RIVALRY else 0
+        if misses == PEAKS:
+            break
+    return trials
 
 
-def _power(residuals: np.ndarray) -> float:
-    return float(residuals @ residuals + len(residuals) * ROUNDING**2)
+def described(
+    best: Trial, rivals: list[Trial], solution: Solution, span: u.Quantity, size: u.Quantity, earlier: float = 0.0
+) -> dict[str, u.Quantity]:
+    """Give a wave's parameters and their errors in the units of the data, for a time ``earlier`` than its start."""
+    frequency, decay = best.wave.frequency, best.wave.decay
+    cosine, sine = solution.weights[TREND_TERMS:]
+    at_start = np.hypot(cosine, sine) + np.finfo(float).eps
+    amplitude = at_start * np.exp(min(decay * earlier, np.log(1 / ROUNDING)))
+    phase = np.arctan2(-sine, cosine) - 2 * np.pi * frequency * earlier
+    # The slopes of log amplitude, phase, frequency and decay with respect to cosine, sine, frequency and decay.
+    slopes = np.eye(4)
+    slopes[0] = [cosine / at_start**2, sine / at_start**2, 0, earlier]
+    slopes[1] = [sine / at_start**2, -cosine / at_start**2, -2 * np.pi * earlier, 0]
+    variances = np.abs(np.diag(slopes @ solution.covariance @ slopes.T))
+    relative_error, phase_error, frequency_error, decay_error = np.sqrt(variances)
 
-
-def _lag_correlation(fit: _Fit) -> float:
-    """Estimate the correlation of neighbouring residuals, which each fitted parameter lowers by about 1 / n."""
-    residuals = fit.residuals
-    measured = residuals[1:] @ residuals[:-1] / _power(residuals)
-    return float(np.clip(measured + len(fit.parameters) / len(residuals), 0, 0.9))
-
-
-def _whitened(rows: np.ndarray, memory: float) -> np.ndarray:
-    return np.concatenate([rows[:1] * np.sqrt(1 - memory**2), rows[1:] - memory * rows[:-1]])
-
-
-def _false_alarm_probability(fit: _Fit, t: np.ndarray, y: np.ndarray, memory: float, fastest: float) -> float:
-    """Compare with a cubic trend alone by an F test, allowing for the search."""
-    trend, data = _whitened(np.vander(t, 4), memory), _whitened(y, memory)
-    without = _power(data - trend @ np.linalg.lstsq(trend, data, rcond=None)[0])
-    left = min(_power(_whitened(fit.residuals, memory)) / without, 1)
-    return float(min(TRIES_PER_CYCLE * fastest * left ** ((len(t) - len(fit.parameters)) / 2), 1))
-
-
-def _covariance(fit: _Fit, t: np.ndarray, memory: float) -> np.ndarray:
-    cycles, decay, cosine, sine = fit.parameters[:4]
-    terms = _terms(cycles, decay, t)
-    slopes = [2 * np.pi * t * (terms @ [sine, -cosine]), -t * (terms @ [cosine, sine])]
-    trend = np.vander(t, len(fit.parameters) - 4, increasing=True)
-    inverse = np.linalg.pinv(_whitened(np.column_stack([*slopes, terms, trend]), memory))
-    return inverse @ inverse.T * _power(_whitened(fit.residuals, memory)) / (len(t) - len(fit.parameters))
+    period_error = frequency_error / frequency**2
+    for rival in rivals:
+        if (shortfall := best.gain - rival.gain) < RIVALRY:
+            standard_errors = np.sqrt(max(2 * shortfall, 1))
+            period_error = max(period_error, abs(1 / rival.wave.frequency - 1 / frequency) / standard_errors)
+    is_damped = decay > ROUNDING
+    return {
+        "period": span / frequency,
+        "period_error": span * period_error,
+        "amplitude": size * amplitude,
+        "amplitude_error": size * amplitude * relative_error,
+        "damping_time": span * (1 / decay if is_damped else np.inf),
+        "damping_time_error": span * (decay_error / decay**2 if is_damped else np.inf),
+        "phase": np.angle(np.exp(1j * phase), deg=True) * u.deg,
+        "phase_error": np.degrees(phase_error) * u.deg,
+    }

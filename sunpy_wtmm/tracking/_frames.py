@@ -1,22 +1,24 @@
 """What makes images a sequence: one observer, distinct times, and a Sun that turns between them."""
 
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence, Sized
 from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord, angular_separation
+from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from sunpy.coordinates import HeliographicStonyhurst, Helioprojective, propagate_with_solar_surface
 from sunpy.map import GenericMap, MapSequence
 
 from .._geometry import Geometry, require_map, with_depth
+from .._runtime.progress import progress_bar
 from ..exceptions import WTMMWarning
 
 # Observers near the Earth differ by less than the first; Solar Orbiter at perihelion moves slower than the second.
 OBSERVER_SLACK = 0.5 * u.deg
 OBSERVER_SPEED = 10 * u.deg / u.day
+MOST_NAMED = 5
 
 
 def checked_frames(maps: Iterable[GenericMap]) -> Iterator[tuple[GenericMap, Geometry]]:
@@ -44,10 +46,25 @@ def checked_frames(maps: Iterable[GenericMap]) -> Iterator[tuple[GenericMap, Geo
         raise ValueError("There are no maps. Check the list, or the pattern that should have found the files.")
 
 
+def frames_with_progress(maps: Iterable[GenericMap], progress: bool | None) -> Iterator[tuple[GenericMap, Geometry]]:
+    """Do as `checked_frames`, and show how far the work has come."""
+    with progress_bar(len(maps) if isinstance(maps, Sized) else None, "frame", progress) as bar:
+        for frame in checked_frames(maps):
+            yield frame
+            bar.update()
+
+
+def warn_of_empty_frames(empty: list[int], times: Time) -> None:
+    """Name the frames that are passed over."""
+    if empty:
+        names = ", ".join(f"{index} ({times[index].isot})" for index in empty[:MOST_NAMED])
+        more = f" and {len(empty) - MOST_NAMED} more" if len(empty) > MOST_NAMED else ""
+        message = f"There is no image in frame {names}{more}: all is blank or masked. It counts as a gap."
+        warnings.warn(message, WTMMWarning, stacklevel=4)
+
+
 def _require_same_observer(first: Geometry, other: Geometry, index: int) -> None:
-    a, b = first.frame.observer, other.frame.observer
-    moved = angular_separation(a.lon, a.lat, b.lon, b.lat) + abs(np.log(float(a.radius / b.radius))) * u.rad / 2
-    if moved > OBSERVER_SLACK + OBSERVER_SPEED * abs(other.date - first.date).to(u.day):
+    if not other.viewpoint.is_same_observer(first.viewpoint):
         raise ValueError(
             f"Frame {index} was taken by another observer than frame 0. "
             "Give each spacecraft its own sequence; reconstruct_loops combines two."

@@ -6,9 +6,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ._red_noise import ROUNDING, wild_points
-from ._series import FEWEST_POINTS, as_quantity, as_times, checked_series, seconds_since
-from ._waves import TREND_TERMS, Solution, Trial, Wave, WaveFitter
+from ._red_noise import ROUNDING
+from ._series import as_quantity, as_times, checked_series, seconds_since
+from ._waves import RIVALRY, TREND_TERMS, Finding, Solution, Trial, WaveFitter, without_wild_points
 
 FALSE_ALARM_LIMIT = 0.01
 # Anything slower cannot be told from a trend.
@@ -17,8 +17,6 @@ FEWEST_CYCLES = 1.5
 TRIES_PER_CYCLE = 1.0
 # So many peaks of each spectrum are judged, and the best of those refined.
 PEAKS = 3
-# Another period is a rival while its log-likelihood is within this of the best, which is 3.5 standard errors.
-RIVALRY, MOST_RIVALS = 6.0, 60
 # In samples, gaps included. The spectra take memory in proportion.
 LONGEST_SERIES = 2_000_000
 
@@ -152,17 +150,8 @@ def fit_oscillation(times: Any, displacement: Any, *, error: Any = None, periods
     t, values = (series.seconds - first) / span, (series.values - level) / size
     errors = series.errors / np.median(series.errors)
 
-    # A wild point could pass for a wave, and a wave's first crest for a wild point: so look before and after the fit.
-    wild = _wild(values, errors)
-    for _ in range(2):
-        fitter = WaveFitter(t[~wild], values[~wild], errors[~wild])
-        trial, rivals, chance = _search(fitter, *band)
-        solution = fitter.solved(trial)
-        fitted = np.column_stack([np.vander(t, TREND_TERMS, increasing=True), trial.wave.terms(t)]) @ solution.weights
-        before, wild = wild, _wild(values - fitted, errors)
-        if chance >= FALSE_ALARM_LIMIT or np.array_equal(wild, before):
-            break
-
+    fitter, (trial, rivals, chance) = without_wild_points(t, values, errors, lambda each: _search(each, *band))
+    solution = fitter.solved(trial)
     trend = np.polynomial.Polynomial(solution.weights[:TREND_TERMS], domain=[first, first + span], window=[0, 1])
     return OscillationFit(
         significant=chance < FALSE_ALARM_LIMIT,
@@ -202,37 +191,20 @@ def frequency_range(seconds: np.ndarray, periods: tuple[float, float]) -> tuple[
     return float(span / longest), float(span / shortest)
 
 
-def _wild(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    wild = wild_points(values, errors)
-    return wild if np.sum(~wild) >= FEWEST_POINTS else np.zeros_like(wild)
-
-
-def _search(fitter: WaveFitter, lowest: float, highest: float) -> tuple[Trial, list[Trial], float]:
-    """Give the best wave, its rivals, and its false-alarm probability."""
+def _search(fitter: WaveFitter, lowest: float, highest: float) -> Finding:
     # Red noise that is fitted with no wave takes up a slow one, so white noise gets a look as well.
     models = {0, int(fitter.without_wave.argmax())}
     guesses = [fitter.tried(wave) for model in models for wave in fitter.peaks(model, lowest, highest)[:PEAKS]]
     trials = [fitter.refined(guess) for guess in sorted(guesses, reverse=True)[:PEAKS]]
     best = max(trials)
     if not lowest <= best.wave.frequency <= highest:
-        return best, [], 1.0
+        return Finding(best, [], 1.0)
     tries = TRIES_PER_CYCLE * (highest - lowest + 1)
-    if fitter.false_alarm_probability(best, tries) < FALSE_ALARM_LIMIT:
-        trials += rivals_of(fitter, best, fitter.peaks(best.model, lowest, highest))
-        best = max(trial for trial in trials if lowest <= trial.wave.frequency <= highest)
-    return best, trials, fitter.false_alarm_probability(best, tries)
-
-
-def rivals_of(fitter: WaveFitter, best: Trial, peaks: list[Wave]) -> list[Trial]:
-    """Refine the peaks of a spectrum in turn, until several in a row fall far short of the best."""
-    trials, misses = [best], 0
-    for peak in peaks[:MOST_RIVALS]:
-        guess = fitter.tried(best.wave._replace(frequency=peak.frequency))
-        trials.append(fitter.refined(guess) if guess.gain > best.gain / 3 else guess)
-        misses = misses + 1 if trials[-1].gain < max(trials).gain - RIVALRY else 0
-        if misses == PEAKS:
-            break
-    return trials
+    if (chance := fitter.false_alarm_probability(best, tries)) >= FALSE_ALARM_LIMIT:
+        return Finding(best, trials, chance)
+    trials += fitter.rivals(best, lowest, highest)
+    best = max(trial for trial in trials if lowest <= trial.wave.frequency <= highest)
+    return Finding(best, trials, fitter.false_alarm_probability(best, tries))
 
 
 def described(

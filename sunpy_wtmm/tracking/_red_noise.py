@@ -1,10 +1,12 @@
 """What a series looks like with no oscillation in it: white noise, a slow wander, and a few wild points."""
 
 from dataclasses import dataclass
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import linalg, ndimage, stats
+from scipy import linalg, ndimage
+
+from ._series import FEWEST_POINTS
 
 # The wander is white noise through one or two low-pass stages, whose memories are in samples. A long memory makes a
 # random walk of one stage, and a smooth drift of two.
@@ -19,8 +21,26 @@ LOWEST_CROSSOVER, HIGHEST_CROSSOVER = 0.01, 6.0
 SMOOTHINGS, SMOOTHED_LEVELS = (3, 5), (3.0, 30.0, 1000.0)
 # In robust standard deviations: a point this far from its neighbours is a failed measurement.
 WILD = 4.0
+# The median of the absolute value of a standard normal variable.
+MEDIAN_DEVIATION = 0.6745
 # Relative to the data: differences below this are rounding.
 ROUNDING = 1e-7
+
+
+class Remainders(NamedTuple):
+    """What a linear fit leaves of several series. Arrays have a row per noise model, and a last axis of series."""
+
+    residuals: np.ndarray
+    """Whitened."""
+    misfits: np.ndarray
+    """The sums of their squares."""
+    volumes: np.ndarray
+    """The part of the log-likelihood that does not depend on the values."""
+    freedom: int
+
+    def log_likelihoods(self, further_misfit: np.ndarray | float = 0.0) -> np.ndarray:
+        """Tell how well each model explains each series, with the noise at its best level."""
+        return self.volumes - self.freedom / 2 * np.log(self.misfits + further_misfit)
 
 
 @dataclass(frozen=True)
@@ -77,18 +97,19 @@ class NoiseModels:
         solved = linalg.lapack.dtbtrs(factors, changes.reshape(len(rows), -1).T, uplo="L")[0]
         return np.moveaxis(solved.T.reshape(changes.shape), 0, -1)
 
-    def log_likelihoods(self, columns: np.ndarray, nuisances: int) -> np.ndarray:
-        """
-        Tell for each model how well the other columns explain the last, with the noise at its best level.
-
-        The weights of the first ``nuisances`` columns are integrated over, not fitted. Otherwise the part of a wander
-        that they take up would make the noise seem whiter than it is.
-        """
-        lengths = np.abs(np.diagonal(np.linalg.qr(self.whitened(columns), mode="r"), axis1=1, axis2=2))
+    def remainders(self, series: np.ndarray, nuisances: np.ndarray, *fitted: np.ndarray) -> Remainders:
+        """Take out of each column of ``series`` all that the other columns explain, under each model."""
+        columns = self.whitened(np.column_stack([nuisances, *fitted, series]))
+        count = sum(each.shape[1] for each in (nuisances, *fitted))
+        basis, triangles = np.linalg.qr(columns[..., :count])
+        residuals = columns[..., count:] - basis @ (basis.swapaxes(1, 2) @ columns[..., count:])
+        # The weights of the nuisances are integrated over, not fitted. Otherwise the part of a wander that they take up
+        # would make the noise seem whiter than it is.
+        lengths = np.abs(np.diagonal(triangles, axis1=1, axis2=2)[:, : nuisances.shape[1]]) + np.finfo(float).tiny
         weights = self.weights
-        misfit = lengths[:, -1] ** 2 + ROUNDING**2 * np.sum(weights**2, axis=1)
-        volume = np.log(weights).sum(axis=1) - np.log(lengths[:, :nuisances] + np.finfo(float).tiny).sum(axis=1)
-        return volume - (len(columns) - nuisances) / 2 * np.log(misfit)
+        volumes = np.log(weights).sum(axis=1) - np.log(lengths).sum(axis=1)
+        misfits = np.einsum("mpk,mpk->mk", residuals, residuals) + ROUNDING**2 * np.sum(weights**2, axis=1)[:, None]
+        return Remainders(residuals, misfits, volumes[:, None], len(series) - nuisances.shape[1])
 
 
 def _wanders(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -124,6 +145,7 @@ def wild_points(values: np.ndarray, errors: np.ndarray) -> np.ndarray:
     level = values - slope * np.arange(len(values))
     around = ndimage.median_filter(level, 5)
     around[:2], around[-2:] = around[2], around[-3]
-    scatter = stats.median_abs_deviation(np.diff(level) / np.hypot(errors[1:], errors[:-1]), scale="normal")
+    scatter = np.median(np.abs(np.diff(level)) / np.hypot(errors[1:], errors[:-1])) / MEDIAN_DEVIATION
     excess = np.abs(level - around) / (scatter * errors + ROUNDING)
-    return excess > max(WILD, np.quantile(excess, 0.9, method="higher"))
+    most = min(len(values) // 10, max(len(values) - FEWEST_POINTS, 0))
+    return excess > max(WILD, np.sort(excess)[-most - 1])

@@ -1,5 +1,6 @@
 """Arrays only: a damped wave on a trend and red noise, and the chance that the noise alone would fit as well."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -7,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, optimize, special
 
-from ._red_noise import ROUNDING, NoiseModels
+from ._red_noise import ROUNDING, NoiseModels, wild_points
 
 TREND_TERMS = 3
 # Per cycle: anything that dies faster is a blip, not an oscillation. Nor may it die within fewer samples than this.
@@ -16,6 +17,10 @@ FASTEST_DECAY, SHORTEST_LIFE = 1.2, 3.0
 SLOWEST_CYCLES = 0.4
 # The variance that a noisy stretch adds, and the log of the odds against there being one.
 BURST, BURST_PENALTY = 8.0, 1.0
+# Another period is a rival while its log-likelihood is within this of the best, which is 3.5 standard errors.
+RIVALRY, MOST_RIVALS = 6.0, 60
+# As a false-alarm probability: a wave that may have lost its first crests as wild points.
+WORTH_A_SECOND_LOOK = 0.01
 # The spectra round times to this share of a sample, and have this many frequencies to a peak's width.
 TIME_STEP, FREQUENCIES_PER_PEAK = 0.25, 4
 
@@ -46,6 +51,14 @@ class Trial(NamedTuple):
     model: int
 
 
+class Finding(NamedTuple):
+    """The best wave of a search, all that were refined, and the false-alarm probability."""
+
+    best: Trial
+    rivals: list[Trial]
+    chance: float
+
+
 class Solution(NamedTuple):
     """The weights of the trend, cosine and sine; and the covariance of cosine, sine, frequency and decay."""
 
@@ -69,8 +82,8 @@ class WaveFitter:
 
     @cached_property
     def trend(self) -> np.ndarray:
-        """The trend's columns, lowest power first."""
-        return np.vander(self.t, TREND_TERMS, increasing=True)
+        """The trend's columns."""
+        return trend_terms(self.t)
 
     @cached_property
     def cadence(self) -> float:
@@ -85,12 +98,11 @@ class WaveFitter:
     @cached_property
     def without_wave(self) -> np.ndarray:
         """The log-likelihood of each noise model, with the trend alone."""
-        return self.noise.log_likelihoods(np.column_stack([self.trend, self.values]), TREND_TERMS)
+        return self.noise.remainders(self.values, self.trend).log_likelihoods()[:, 0]
 
     def tried(self, wave: Wave) -> Trial:
         """Judge a wave as it is. All noise models compete, with the wave and without, so none has to be assumed."""
-        columns = np.column_stack([self.trend, wave.terms(self.t), self.values])
-        with_wave = self.noise.log_likelihoods(columns, TREND_TERMS)
+        with_wave = self.noise.remainders(self.values, self.trend, wave.terms(self.t)).log_likelihoods()[:, 0]
         gain = np.logaddexp.reduce(with_wave) - np.logaddexp.reduce(self.without_wave)
         return Trial(float(gain), wave, int(with_wave.argmax()))
 
@@ -132,12 +144,12 @@ class WaveFitter:
         """Give the highest rate of decay that still leaves an oscillation."""
         return np.minimum(FASTEST_DECAY * frequency, 1 / (SHORTEST_LIFE * self.cadence))
 
-    def peaks(self, model: int, lowest: float, highest: float) -> list[Wave]:
+    def peaks(self, model: int, lowest: float, highest: float, like: Wave | None = None) -> list[Wave]:
         """
         List the peaks of the spectrum in a range of frequencies, the highest first, each with its best decay.
 
         Whitening turns a damped wave into one of the same frequency and decay, so a Fourier transform of the
-        whitened values, under each envelope in turn, tries them all.
+        whitened values, under each envelope in turn, tries them all. With ``like``, only its envelope is tried.
         """
         noise = self.noise.only(model)
         residuals = self.residuals(noise)
@@ -150,41 +162,83 @@ class WaveFitter:
         frequencies = frequencies[searched]
 
         power, decays = np.zeros(len(frequencies)), np.zeros(len(frequencies))
-        for decay in [0, *2 ** np.arange(1, np.log2(self.fastest_decay(highest)))]:
-            envelope = noise.weights[0] * np.exp(-decay * (self.t - self.t[0]))
+        rates = [0, *2 ** np.arange(1, np.log2(self.fastest_decay(highest)))]
+        for shape in [Wave(0, rate) for rate in rates] if like is None else [like]:
+            envelope = noise.weights[0] * shape.envelope(self.t)
             spectrum = fft.rfft(np.bincount(cells, envelope * residuals), size)[searched]
-            here = np.abs(spectrum) ** 2 / (envelope @ envelope) * (decay <= self.fastest_decay(frequencies))
-            decays[here > power] = decay
+            here = np.abs(spectrum) ** 2 / (envelope @ envelope) * (shape.decay <= self.fastest_decay(frequencies))
+            decays[here > power] = shape.decay
             power = np.maximum(power, here)
         padded = np.pad(power, 1)
         tops = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]))
         return [Wave(frequencies[top], decays[top]) for top in tops[np.argsort(-power[tops], kind="stable")]]
 
     def false_alarm_probability(self, trial: Trial, tries: float) -> float:
-        """Give the chance that the best of so many independent ``tries`` on noise alone would gain as much."""
-        # A noisy stretch must not pass for a wave, so noise that is stronger just where the wave is competes too.
+        """Do as `chance_of`, but let noise that is stronger just where the wave is compete too."""
         louder = replace(self, errors=self.errors * np.sqrt(1 + BURST * trial.wave.envelope(self.t) ** 2))
         without = np.logaddexp.reduce(self.without_wave)
         without_if_louder = np.logaddexp.reduce(louder.without_wave) - BURST_PENALTY
         with_wave = np.logaddexp(without + trial.gain, without_if_louder + louder.tried(trial.wave).gain)
-        gain = max(with_wave - np.logaddexp(without, without_if_louder), 0)
-        # The wave's four parameters also lower the estimate of the noise, which matters in a short series.
-        gain *= 1 - 4 / (len(self.t) - TREND_TERMS)
-        return float(min(tries * (1 + gain) * np.exp(-gain), 1))
+        return float(chance_of(with_wave - np.logaddexp(without, without_if_louder), tries, len(self.t)))
+
+    def rivals(self, best: Trial, lowest: float, highest: float) -> list[Trial]:
+        """Refine the peaks of the spectrum in turn, until several in a row fall far short of the best."""
+        trials, misses = [best], 0
+        for peak in self.peaks(best.model, lowest, highest, best.wave)[:MOST_RIVALS]:
+            if abs(peak.frequency - best.wave.frequency) < 1 / FREQUENCIES_PER_PEAK:
+                continue
+            guess = self.tried(best.wave._replace(frequency=peak.frequency))
+            trials.append(self.refined(guess) if guess.gain > best.gain / 2 else guess)
+            misses = misses + 1 if trials[-1].gain < max(trials).gain - RIVALRY else 0
+            if misses == 2:
+                break
+        return trials
+
+    def weights(self, trial: Trial) -> np.ndarray:
+        """Fit the weights of the trend, the cosine and the sine."""
+        columns = np.column_stack([self.trend, trial.wave.terms(self.t), self.values])
+        whitened = self.noise.only(trial.model).whitened(columns)[0]
+        return np.linalg.lstsq(whitened[:, :-1], whitened[:, -1], rcond=None)[0]
 
     def solved(self, trial: Trial) -> Solution:
-        """Find the weights of a wave and its trend. The covariance is averaged over the plausible noise models."""
-        terms = trial.wave.terms(self.t)
+        """Find the weights, with a covariance that is averaged over the plausible noise models."""
+        terms, weights = trial.wave.terms(self.t), self.weights(trial)
         design = np.column_stack([self.trend, terms])
-        columns = self.noise.only(trial.model).whitened(np.column_stack([design, self.values]))[0]
-        weights = np.linalg.lstsq(columns[:, :-1], columns[:, -1], rcond=None)[0]
-
         cosine, sine = weights[TREND_TERMS:]
         age = self.t - trial.wave.start
         slopes = np.column_stack([design, 2 * np.pi * age * (terms @ [sine, -cosine]), -age * (terms @ [cosine, sine])])
-        columns = np.column_stack([slopes, self.values - design @ weights])
-        plausibility = special.softmax(self.noise.log_likelihoods(columns, slopes.shape[1]))
-        triangles = np.linalg.qr(self.noise.whitened(columns), mode="r")
-        inverses = np.linalg.pinv(triangles[:, :-1, :-1])[:, TREND_TERMS:]
-        variances = triangles[:, -1, -1] ** 2 / (len(self.t) - slopes.shape[1] - 2)
+        left = self.noise.remainders(self.values - design @ weights, slopes)
+        plausibility = special.softmax(left.log_likelihoods()[:, 0])
+        # Not knowing the noise's level widens the errors as it does Student's distribution.
+        variances = left.misfits[:, 0] / (left.freedom - 2)
+        inverses = np.linalg.pinv(np.linalg.qr(self.noise.whitened(slopes), mode="r"))[:, TREND_TERMS:]
         return Solution(weights, np.einsum("m,mik,mjk->ij", plausibility * variances, inverses, inverses))
+
+
+def trend_terms(t: np.ndarray) -> np.ndarray:
+    """Give the trend's columns, lowest power first."""
+    return np.vander(t, TREND_TERMS, increasing=True)
+
+
+def chance_of(gain: np.ndarray | float, tries: float, points: int) -> np.ndarray:
+    """Give the chance that the best of so many independent ``tries`` on noise alone would gain as much."""
+    # The wave's four parameters also lower the estimate of the noise, which matters in a short series.
+    gain = np.maximum(gain, 0) * (1 - 4 / (points - TREND_TERMS))
+    return np.minimum(tries * (1 + gain) * np.exp(-gain), 1)
+
+
+def without_wild_points(
+    t: np.ndarray, values: np.ndarray, errors: np.ndarray, search: Callable[[WaveFitter], Finding]
+) -> tuple[WaveFitter, Finding]:
+    """Run a search twice if need be: a wild point could pass for a wave, and a wave's first crest for a wild point."""
+    wild = wild_points(values, errors)
+    for _ in range(2):
+        fitter = WaveFitter(t[~wild], values[~wild], errors[~wild])
+        finding = search(fitter)
+        if finding.chance > WORTH_A_SECOND_LOOK:
+            break
+        fitted = np.column_stack([trend_terms(t), finding.best.wave.terms(t)]) @ fitter.weights(finding.best)
+        before, wild = wild, wild_points(values - fitted, errors)
+        if np.array_equal(wild, before):
+            break
+    return fitter, finding

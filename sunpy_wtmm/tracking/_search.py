@@ -1,0 +1,229 @@
+"""From a sequence and its loops to a table of those that oscillate."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import astropy.units as u
+import numpy as np
+from astropy.table import QTable
+from astropy.time import Time
+from sunpy.map import GenericMap
+
+from ..loopset import LoopSet
+from ._episodes import Survey, best_episode
+from ._motion import Motion, measure_motion
+from ._oscillation import FALSE_ALARM_LIMIT, TRIES_PER_CYCLE, checked_periods, described, frequency_range
+from ._red_noise import ROUNDING, NoiseModels, wild_points
+from ._series import FEWEST_POINTS
+from ._waves import TREND_TERMS, Finding, WaveFitter, chance_of, trend_terms, without_wild_points
+
+# A place is searched if it was measured in this share of the frames in which its loop was.
+LEAST_SHARE = 0.7
+# Motion is averaged over stretches of 1, 3, 9... places, as a kink mode moves a long stretch as one.
+GROWTH = 3
+# The stretches overlap, and count as this many independent tries each; see benchmarks/waves.py.
+TRIES_PER_STRETCH = 1.0
+# A rough wave is refined if that might make it significant, by adding this much to its log-likelihood. So many are.
+HOPE, MOST_HINTS = 5.0, 2
+UNITS = {
+    "period": u.s,
+    "period_error": u.s,
+    "amplitude": u.Mm,
+    "amplitude_error": u.Mm,
+    "damping_time": u.s,
+    "damping_time_error": u.s,
+    "phase": u.deg,
+    "phase_error": u.deg,
+    "distance": u.Mm,
+    "start": u.s,
+    "stop": u.s,
+    "smallest_amplitude": u.Mm,
+    "at_period": u.s,
+}
+
+
+def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: Any = None, **options: Any) -> QTable:
+    """
+    Find out which loops sway, with no slit to place.
+
+    Each loop's motion is measured, and searched in stretches of every length for a steady or damped wave that lasts
+    all or part of the time. Significance allows for red noise and for all that was searched, so that a still loop is
+    called significant less than once in a hundred times.
+
+    Parameters
+    ----------
+    maps : `~sunpy.map.MapSequence` or iterable of `~sunpy.map.GenericMap`
+        Ten or more from one observer, in any order. They are read once, one at a time.
+    loops : `~sunpy_wtmm.LoopSet`
+        As seen in any one of them, best the middle one.
+    periods : pair of `~astropy.units.Quantity`, optional
+        The shortest and the longest period to search. The default, and the most, is from two frames to two thirds of
+        the duration.
+    **options
+        For `measure_motion`.
+
+    Returns
+    -------
+    `~astropy.table.QTable`
+        A row per loop, for its clearest wave. The wave's columns are NaN or masked unless it is ``significant``.
+
+        =========================== ====================================================================================
+        ``loop``                    The loop's index
+        ``significant``             Whether ``false_alarm_probability`` is below 1%
+        ``false_alarm_probability`` The chance that a still loop would show as clear a wave; NaN if it was not seen
+        ``period``                  As from `fit_oscillation`, each with its ``_error``: so too ``amplitude``,
+                                    ``damping_time`` and ``phase``. Amplitude and phase are those at ``start``
+        ``distance``                Where along the loop the wave is largest. The amplitude is that of this place
+        ``start``, ``stop``         The first and last frame of the wave
+        ``smallest_amplitude``      Of a steady fundamental kink mode that would be found nine times in ten
+        ``at_period``               The period that this holds for: the geometric middle of those searched. The limit is
+                                    higher for longer periods, and lower for shorter ones
+        =========================== ====================================================================================
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, find_oscillations
+    >>> frames = data.simulated_sequence(frames=20, count=3)
+    >>> table = find_oscillations([frame.map for frame in frames], frames[0].loops)
+    >>> bool(table["significant"][0]), table["period"][0].round(-1)
+    (True, <Quantity 280. s>)
+    """
+    limits = checked_periods(periods)
+    return oscillations_in(measure_motion(maps, loops, **options), limits)
+
+
+def oscillations_in(motions: list[Motion], periods: tuple[float, float]) -> QTable:
+    """Search the motions of one sequence, for periods in seconds."""
+    rows, start = [], Time("2000-01-01")
+    if motions:
+        start, seconds = motions[0].times[0], (motions[0].times - motions[0].times[0]).sec
+        if len(seconds) < FEWEST_POINTS:
+            raise ValueError(f"The search needs at least {FEWEST_POINTS} frames, not {len(seconds)}. Use more.")
+        t, band = seconds / seconds[-1], frequency_range(seconds, periods)
+        noise = NoiseModels.of(t, np.ones(len(t)))
+        rows = [_LoopSearch(motion, t, seconds[-1] * u.s, band, noise).row() for motion in motions]
+
+    chances = np.array([row.get("chance", np.nan) for row in rows], float)
+    table = QTable({"loop": np.arange(len(rows)), "significant": chances < FALSE_ALARM_LIMIT})
+    table["false_alarm_probability"] = chances
+    for name, unit in UNITS.items():
+        table[name] = u.Quantity([row.get(name, np.nan * unit) for row in rows], unit)
+    for name in ("start", "stop"):
+        table[name] = start + np.nan_to_num(table[name])
+        table[name][~table["significant"]] = np.ma.masked
+    return table
+
+
+@dataclass(frozen=True)
+class _LoopSearch:
+    """Times run from 0 to 1 and frequencies are in cycles over that span. Lengths are in Mm."""
+
+    motion: Motion
+    t: np.ndarray
+    span: u.Quantity
+    band: tuple[float, float]
+    noise: NoiseModels
+
+    @cached_property
+    def places(self) -> np.ndarray:
+        """Those that were measured often enough."""
+        known = np.isfinite(self.motion.displacement)
+        return np.flatnonzero(known.sum(axis=0) >= max(LEAST_SHARE * known.any(axis=1).sum(), FEWEST_POINTS))
+
+    @cached_property
+    def errors(self) -> np.ndarray:
+        """A column per place, NaN where it was not measured."""
+        return np.maximum(self.motion.error.to_value(u.Mm)[:, self.places], ROUNDING)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """A column per place, with its gaps bridged so that a place that drops out makes no step in a mean."""
+        columns = self.motion.displacement.to_value(u.Mm).T[self.places]
+        return np.column_stack([self._bridged(column, np.isfinite(column)) for column in columns])
+
+    @cached_property
+    def stretches(self) -> np.ndarray:
+        """A column of weights for each stretch, with a row per place."""
+        count, size, columns = len(self.places), 1, []
+        precision = 1 / (np.diff(self.values, axis=0).var(axis=0) + ROUNDING**2)
+        while not columns or size < GROWTH * count:
+            spare = max(count - size, 0)
+            for first in np.linspace(0, spare, int(np.ceil(spare / max(size / 2, 2))) + 1).round():
+                columns.append(precision * (np.arange(count) >= first) * (np.arange(count) < first + size))
+            size *= GROWTH
+        return np.transpose(columns) / np.sum(columns, axis=1)
+
+    @property
+    def tries(self) -> float:
+        """How many independent stretches and frequencies are searched."""
+        return TRIES_PER_STRETCH * self.stretches.shape[1] * TRIES_PER_CYCLE * (self.band[1] - self.band[0] + 1)
+
+    def _bridged(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
+        return np.interp(self.t, self.t[known], values[known])
+
+    def row(self) -> dict[str, Any]:
+        """Give the loop's row of the table, without what is unknown."""
+        if not len(self.places):
+            return {}
+        means = self.values @ self.stretches
+        tame = [self._bridged(mean, ~wild_points(mean, np.ones(len(mean)))) for mean in means.T]
+        survey = Survey(self.t, self.noise, np.column_stack(tame))
+        row = self._limit(survey)
+
+        hints = survey.hints(*self.band)[:MOST_HINTS]
+        row["chance"] = chance_of(max((hint.gain for hint in hints), default=0), self.tries, len(self.t))
+        results = []
+        for hint in hints:
+            if chance_of(hint.gain + HOPE, self.tries, len(self.t)) < FALSE_ALARM_LIMIT:
+                results.append(self._fitted(hint.wave, self.stretches[:, hint.series]))
+        if results:
+            fitter, finding = min(results, key=lambda result: result[1].chance)
+            row["chance"] = finding.chance
+            if finding.chance < FALSE_ALARM_LIMIT:
+                row |= self._wave_columns(fitter, finding)
+        return row
+
+    def _limit(self, survey: Survey) -> dict[str, Any]:
+        distance, frequency = self.motion.distance, np.sqrt(np.prod(self.band))
+        kink = np.sin(np.pi * (distance / (distance[0] + distance[-1])).to_value(u.one))[self.places] @ self.stretches
+        smallest = np.min(survey.smallest_amplitudes(frequency, self.tries, FALSE_ALARM_LIMIT) / kink)
+        return {"smallest_amplitude": smallest * u.Mm, "at_period": self.span / frequency}
+
+    def _series(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the times, values and errors of a stretch, in the frames in which enough of it was measured."""
+        share = np.isfinite(self.errors) @ weights
+        seen = share >= min(0.5, np.sort(share)[-FEWEST_POINTS])
+        errors = np.nan_to_num(self.errors[seen]) @ weights / share[seen] ** 2
+        return self.t[seen], self.values[seen] @ weights, errors / np.median(errors)
+
+    def _fitted(self, guess: Any, weights: np.ndarray) -> tuple[WaveFitter, Finding]:
+        def search(fitter: WaveFitter) -> Finding:
+            return best_episode(fitter, guess, self.band, self.tries, FALSE_ALARM_LIMIT)
+
+        return without_wild_points(*self._series(weights), search)
+
+    def _wave_columns(self, fitter: WaveFitter, finding: Finding) -> dict[str, Any]:
+        wave, solution = finding.best.wave, fitter.solved(finding.best)
+        columns = described(finding.best, finding.rivals, solution, self.span, 1 * u.Mm)
+
+        # The same wave, in the same phase or the opposite one, is fitted to each place.
+        mix = solution.weights[TREND_TERMS:]
+        shapes = np.column_stack([wave.terms(self.t) @ mix, self.values])
+        left = self.noise.only(finding.best.model).remainders(shapes, trend_terms(self.t))
+        factors = left.residuals[0, :, 0] @ left.residuals[0, :, 1:] / left.misfits[0, 0]
+        errors = np.sqrt(np.maximum(left.misfits[0, 1:] / left.misfits[0, 0] - factors**2, 0) / left.freedom)
+        # Going by the lower limit keeps a noisy place from winning by chance.
+        place = np.argmax(np.abs(factors) - 3 * errors)
+        columns["amplitude_error"] = np.hypot(
+            columns["amplitude_error"] * factors[place], columns["amplitude"] * errors[place]
+        )
+        columns["amplitude"] *= abs(factors[place])
+        if factors[place] < 0:
+            columns["phase"] -= np.sign(columns["phase"].value) * 180 * u.deg
+        return columns | {
+            "distance": self.motion.distance[self.places[place]],
+            "start": wave.start * self.span,
+            "stop": min(wave.stop, fitter.t[-1]) * self.span,
+        }

@@ -82,6 +82,10 @@ VERBATIM = {
     "a list of columns in a comment": table("# columns: y, x, loop", "{y} {x} {loop}"),
     "merged cells": "loop,x,y\n1,10.5,20\n,30,40.25\n2,105,106\n,97.5,88\n",
     "a shorter set first": "x1,y1,x2,y2\n10.5,20,,\n30,40.25,105,106\n,,97.5,88\n",
+    "an index last": table("y,x,loop,", "{y},{x},{loop},{i}"),
+    "R's index and trailing commas": table("loop,x,y,", "{n},{loop},{x},{y},"),
+    "a row of totals": CLEAN + "Total,243,254.25\n",
+    "a blank line under a heading": "# loop 1\n10.5 20\n\n30 40.25\n# loop 2\n105 106\n97.5 88\n",
     "Markdown": table("| loop | x | y |\n|---|--:|--:|", "| {loop} | {x} | {y} |"),
     "astropy's print": table("loop x y\n arcsec arcsec\n---- --- ---", "{loop} {tx} {ty}"),
     "DS9": "# Region file format: DS9 version 4.1\nglobal color=green\nimage\n# segment(11.5,21,31,41.25) text={a}\n"
@@ -179,6 +183,10 @@ def test_what_could_mean_two_things_is_refused_until_told(text, message, options
         ("image\nsegment(1,2,3,4)\nsegment(1,2,3", "line 3: .* bracket"),
         ("# Region file format: DS9\nimage\ncircle(1,2,3)", "circle, but no curve"),
         (b"PK\x03\x04\0\0", "not a text file"),
+        ("nan,20\n30,40\n50,60\n", "line 1: 'nan'"),
+        ("x,y\n#DIV/0!,20\n30,40\n50,60\n", "line 2: '#DIV/0!'"),
+        ("loop,x_err,y_err,x\n1,1,1,5\n1,1,1,6\n", "'x' has no partner"),
+        ("1 10\n1 30\n2 15\n2 40\n", "leave y missing"),
         ("", "no row"),
     ],
 )
@@ -192,6 +200,7 @@ def test_errors_name_the_line_and_the_cause(text, message):
     [
         (CLEAN + "2,900,1\n", "1 of the 5 points"),
         (CLEAN + "3,9,1\n", "only one point, the first in line 6"),
+        ("Label,X,Y\na,1,2\na,3,4\nb,5,6\n", "only one point, the first in line 4"),
         (CLEAN + "1,9,1\n", "among those of others"),
         ("Bogen,Zeile,Spalte\n" + ROWS, "'Zeile' and 'Spalte' were taken for x and y"),
         ("image\nline(1,2,3,4)\ncircle(1,2,3)", "left out: circle"),

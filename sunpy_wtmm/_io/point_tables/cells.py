@@ -17,6 +17,8 @@ _NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([ed][+-]?\d+)?", re.IGNOR
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})+(?!\1)[.,]\d+|[+-]?\d{1,3}(?:([' ])\d{3})+")
 _MAYBE_THOUSANDS = re.compile(r"[+-]?[1-9][.,]\d{3}")
 _NO_VALUE = re.compile(r"[+-]?nan|n/?a|#n/a|none|null|-*", re.IGNORECASE)
+# What a program or a spreadsheet writes in place of a number that it could not compute.
+_FAILED = re.compile(r"(?i:[+-]?(nan|inf(inity)?)|n/a)|#(N/A|[A-Z/0]+[!?])")
 
 
 class Line(NamedTuple):
@@ -44,6 +46,11 @@ def is_number(field: str) -> bool:
 def is_absent(field: str) -> bool:
     """Tell whether a field is empty, or holds a word for that."""
     return bool(_NO_VALUE.fullmatch(field))
+
+
+def is_failure(field: str) -> bool:
+    """Tell whether a field stands for a number that could not be computed."""
+    return bool(_FAILED.fullmatch(field))
 
 
 def number_or_nan(field: str) -> float:
@@ -91,7 +98,7 @@ def _line(number: int, text: str, separator: str | None) -> Line:
     # Where semicolons separate, one at the start of a line may only follow an empty field.
     if mark and mark[1][0] == separator and not re.match(r"\s*;+ +\S|\s*;[^;]*$", text):
         mark = None
-    if mark and not is_absent(split(text, separator)[0] or "x"):
+    if mark and not is_failure(split(text, separator)[0]):
         return Line(number, split(text[mark.end() :].strip(), separator), text[mark.end() :].strip(), True)
     return Line(number, split(_TRAILING_COMMENT.sub("", text), separator), text)
 

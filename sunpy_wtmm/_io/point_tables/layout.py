@@ -31,6 +31,9 @@ def choose_layouts(sheet: Sheet, columns: Sequence[int | str] | None) -> list[La
         return [Layout(label[0] if label else None, x, y)]
     if pairs := _named_pairs(sheet):
         return [Layout(label, *pair) for label, pair in zip(_named_labels(sheet, pairs), pairs, strict=True)]
+    for name in sheet.names:
+        if (axis := name.axis()) and axis[0] <= Kind.ARRAY:
+            raise sheet.error(f"the column {name.text!r} has no partner for the other axis. {CHOOSE}")
     layout = _by_values(sheet)
     if sheet.header is not None:
         x, y = (sheet.names[column].text for column in layout[1:])
@@ -66,7 +69,8 @@ def _column_called(sheet: Sheet, wanted: int | str) -> int:
 def _named_pairs(sheet: Sheet) -> list[tuple[int, int]]:
     for kind in Kind:
         xs, ys = ([i for i, name in enumerate(sheet.names) if name.axis() == (kind, axis)] for axis in (0, 1))
-        if not (xs and ys):
+        # Beside an x without its y, the columns x_err and y_err are no positions.
+        if not (xs and ys) or (kind == Kind.NAMED and any(name.letters in ("x", "y") for name in sheet.names)):
             continue
         listed = ", ".join(sheet.names[index].text for index in sorted(xs + ys))
         if kind == Kind.SURFACE:
@@ -114,8 +118,9 @@ def _is_contiguous(sheet: Sheet, column: int) -> bool:
 def _groups(sheet: Sheet, column: int) -> bool:
     """Tell whether a column of words or whole numbers divides the rows into runs, most of several rows."""
     sizes = np.diff([0, *_changes(sheet, column), len(sheet.rows)])
+    least_share = 1 / len(sizes) if sheet.names[column].may_label else 0.5
     is_label = not np.any(sheet.numbers(column) % 1 > 0) and "" not in labels_of(sheet, column)
-    return is_label and len(sizes) > 1 and bool(np.mean(sizes > 1) >= 0.5)
+    return is_label and len(sizes) > 1 and bool(np.mean(sizes > 1) >= least_share)
 
 
 def _by_values(sheet: Sheet) -> Layout:
@@ -126,6 +131,8 @@ def _by_values(sheet: Sheet) -> Layout:
     if len(filled) < 2:
         raise sheet.error("found no row with x and y. Check that this is the right file.")
     if len(filled) == 2:
+        if np.ptp(first := sheet.numbers(filled[0])) > 0 and _counts_loops(first):
+            raise sheet.error(f"the first of two columns may be x, or number the loops and leave y missing. {CHOOSE}")
         return Layout(None, *filled)
     label, x, y = filled[:3]
     for row, value in zip(sheet.rows, sheet.numbers(label), strict=True):
@@ -141,16 +148,16 @@ def _doubt(sheet: Sheet, layout: Layout, has_more: bool) -> str | None:
     between = np.diff(first) != 0 if np.isfinite(first).all() else np.zeros(len(first) - 1, bool)
     if between.sum() > 2 and np.mean(np.hypot(np.diff(first), np.diff(second))[between] < NEIGHBOURING) > 0.8:
         return "the first two trace a path"
-    if between.sum() > np.count_nonzero(np.diff(third)) and not np.any(third % 1 > 0) and counts_loops(third):
+    if between.sum() > np.count_nonzero(np.diff(third)) and not np.any(third % 1 > 0) and _counts_loops(third):
         return "the third could number the loops"
     if has_more and counts_up(second):
         return "the second counts the points"
-    if has_more and len(second) > 2 and counts_loops(second):
+    if has_more and len(second) > 2 and _counts_loops(second):
         return "the second could number the loops too"
     return None
 
 
-def counts_loops(values: np.ndarray) -> bool:
+def _counts_loops(values: np.ndarray) -> bool:
     """Tell whether values run 1, 1, 2, 2, 2, or likewise from 0, perhaps beginning anew."""
     steps = np.diff(values)
     return bool(

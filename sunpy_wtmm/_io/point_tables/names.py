@@ -48,6 +48,7 @@ _SUFFIX = r"(id|index|idx|no|nr|num(ber)?|name|label)?"
 _CURVES = "curve|contour|trac(e|ing|k)|path|ridge|strand|thread|fibril|filament|polyline|roi|shape|feature"
 # The names of a loop's label, the surest first.
 _LABELS = (re.compile(r"i?loop.*|.*loop"), re.compile(rf"({_CURVES}){_SUFFIX}"))
+_VAGUE_LABEL = re.compile(rf"(id|label|name|counter|group|object|line|segment){_SUFFIX}")
 _POINT = re.compile(rf"(pos(ition)?|point|pt|vertex|node){_SUFFIX}")
 _IMAGE = re.compile(rf"(frame|slice|image|file){_SUFFIX}")
 HEADING_OF_BLOCK = re.compile(rf"(loop|line|segment|block|{_CURVES})\b|(loop|{_CURVES})[\d_]", re.IGNORECASE)
@@ -101,6 +102,11 @@ class Name(NamedTuple):
     def label_rank(self) -> int | None:
         """Say how surely the name is that of the loop's label, 0 being surest."""
         return next((rank for rank, pattern in enumerate(_LABELS) if pattern.fullmatch(self.letters)), None)
+
+    @property
+    def may_label(self) -> bool:
+        """Whether the name is that of a label, though perhaps of the image or of each point."""
+        return bool(_VAGUE_LABEL.fullmatch(self.letters))
 
     @property
     def counts_points(self) -> bool:

@@ -51,9 +51,8 @@ def read_point_table(path: Path, columns: Sequence[int | str] | None = None) -> 
 
 def _check_widths(sheet: Sheet, layouts: list[Layout]) -> None:
     """Catch what would shift the columns: decimal commas among commas, and empty fields among spaces."""
-    named = max((index + 1 for index, name in enumerate(sheet.names) if name.text), default=0)
     last = max(column for layout in layouts for column in layout if column is not None)
-    expected = max(named, last + 1)
+    expected = max(sheet.headed, last + 1)
     for row in sheet.rows:
         filled = [field for field in row.fields if field]
         if sheet.separator == "," and any(row.fields[expected:]) and all(map(_is_whole, filled[1 : expected + 1])):
@@ -61,8 +60,7 @@ def _check_widths(sheet: Sheet, layouts: list[Layout]) -> None:
                 f"{len(filled)} fields where {expected} were expected, so commas may be both separator and decimal "
                 "mark. Separate with semicolons, or add a header that names every column."
             )
-        has_others_before = len(layouts) > 1 or last >= 3
-        if sheet.separator is None and has_others_before and len(filled) <= last:
+        if sheet.separator is None and (len(layouts) > 1 or last >= 3) and len(filled) <= last:
             raise row.error("some fields are empty, and spaces do not show which. Write nan there, or use commas.")
 
 
@@ -73,7 +71,10 @@ def _is_whole(field: str) -> bool:
 def _loops_of(sheet: Sheet, layout: Layout, is_one_of_several: bool) -> list[list[int]]:
     """List the rows of each loop, in order along it."""
     has_point = [not (is_absent(row.field(layout.x)) and is_absent(row.field(layout.y))) for row in sheet.rows]
-    keys = _keys_by_breaks(sheet, layout) if layout.label is None else labels_of(sheet, layout.label)
+    if layout.label is not None:
+        keys = labels_of(sheet, layout.label)
+    else:
+        keys = [0] * len(sheet.rows) if is_one_of_several else _keys_by_breaks(sheet, layout)
     loops: dict[Any, list[int]] = defaultdict(list)
     for index, key in enumerate(keys):
         # A shorter set beside a longer one is padded.
@@ -85,14 +86,14 @@ def _loops_of(sheet: Sheet, layout: Layout, is_one_of_several: bool) -> list[lis
 
 
 def _keys_by_breaks(sheet: Sheet, layout: Layout) -> list[Any]:
-    """Begin a new loop after a break, and where a count of the points begins anew."""
-    # A blank line after every row is only a manner of saving.
-    keys = sheet.blocks if len(set(sheet.blocks)) < len(sheet.blocks) else np.zeros_like(sheet.blocks)
+    """Begin a new loop where a count of the points begins anew, or else under a heading, or else after any break."""
     for column in set(range(len(sheet.names))) - {layout.x, layout.y}:
         counts = sheet.numbers(column)
-        if sheet.names[column].axis() is None and len(counts) and counts_up(counts):
-            keys = keys + np.cumsum(counts == counts[0])
-    return list(keys)
+        if sheet.names[column].axis() is None and counts_up(counts) and np.any(counts[1:] == counts[0]):
+            return list(np.cumsum(counts == counts[0]))
+    keys = sheet.sections if len(set(sheet.sections)) > 1 else sheet.blocks
+    # A blank line after every row is only a manner of saving.
+    return list(keys if len(set(keys)) < len(keys) else np.zeros_like(keys))
 
 
 def _in_order(sheet: Sheet, rows: list[int]) -> list[int]:

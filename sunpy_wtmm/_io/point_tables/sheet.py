@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 from astropy.table import Table
 
-from .cells import Line, is_absent, is_number, number_or_nan, split, split_lines
+from .cells import Line, is_absent, is_failure, is_number, number_or_nan, split, split_lines
 from .names import HEADING_OF_BLOCK, Name, unit_named, units_in_prose
 
 CHOOSE = "Say which columns hold the loop, x and y with columns=, or name them in a header."
 _PROSE = {"and", "are", "is", "in", "of", "the", "then"}
 # In a header that spaces separate, the spaces that lie within a name, as in "Loop No." or "x (pixels)".
 _WITHIN_NAME = re.compile(r"(?<=[^\W\d]) (?=(id|no|nr|number|#)\.?(\s|$))|(?<=solar) |\s+(?=[(\[]\D)", re.IGNORECASE)
+_SUMMARY = {"total", "sum", "mean", "average", "sd", "min", "max"}
 _DATE = re.compile(r"\s*\d+\.? [^\W\d]{3,},? \d{4}\b")
 
 
@@ -27,8 +28,10 @@ class Sheet:
     blocks: np.ndarray
     """For each row, how many breaks come before it: blank lines, comments or headings."""
     sections: np.ndarray
-    """For each row, how often the header was repeated before it."""
+    """For each row, how many of those are a header again, or a heading such as ``loop 2``."""
     names: list[Name]
+    headed: int
+    """How many columns the header spans."""
     header: Line | None
     units_in_titles: set[str]
     separator: str | None
@@ -46,10 +49,11 @@ class Sheet:
         if header is None and not rows:
             raise ValueError("line 1 onwards: found no row with x and y. Check that this is the right file.")
         names = [] if header is None else _names(header, titles, rows, separator)
+        headed = len(names)
         names += [Name.of("")] * (max((len(row.fields) for row in rows), default=0) - len(names))
         units = {unit for line in titles if header is None or line.number != header.number for unit in _units_in(line)}
         _check_repeated_headers(header, lines[start:], separator)
-        return cls(rows, np.array(blocks), np.array(sections), names, header, units, separator)
+        return cls(rows, np.array(blocks), np.array(sections), names, headed, header, units, separator)
 
     def column(self, index: int) -> list[str]:
         """Give one column's fields."""
@@ -102,6 +106,7 @@ def _first_row(lines: list[Line], separator: str | None) -> int:
         numbers = [is_number(field) for field in line.fields if field]
         # A title may hold numbers too, but a row begins with one and has a second among its first three fields.
         is_row = sum(numbers[:3]) >= 2 and numbers[0] and not _DATE.match(line.text) and not _numbers_columns(line)
+        is_row |= any(map(is_failure, line.fields[:3])) and (len(numbers) == 2 or sum(numbers) > 1)
         if line.is_comment or not any(numbers):
             is_after_header |= not line.is_comment and _names_axes(_as_header(line, separator).fields)
         elif is_after_header or is_row:
@@ -114,7 +119,8 @@ def _first_row(lines: list[Line], separator: str | None) -> int:
 def _numbers_columns(line: Line) -> bool:
     """Recognise the header 0, 1, 2 that pandas writes for columns without names."""
     filled = [field for field in line.fields if field]
-    return line.number == 1 and filled == [str(index) for index in range(len(filled))] and len(line.fields) > 2
+    is_on_top = line.number == 1 or not line.fields[0]
+    return is_on_top and filled == [str(index) for index in range(len(filled))] and len(line.fields) > 2
 
 
 def _rows(lines: list[Line], separator: str | None) -> tuple[list[Line], list[int], list[int]]:
@@ -123,11 +129,13 @@ def _rows(lines: list[Line], separator: str | None) -> tuple[list[Line], list[in
     for line in lines:
         if _is_break(line):
             block += 1
-            section += _names_axes(_as_header(line, separator).fields)
+            section += _names_axes(_as_header(line, separator).fields) or bool(HEADING_OF_BLOCK.match(line.text))
         else:
             rows.append(line)
             blocks.append(block)
             sections.append(section)
+    while rows and _SUMMARY.intersection(field.casefold() for field in rows[-1].fields[:2]):
+        del rows[-1], blocks[-1], sections[-1]
     return rows, blocks, sections
 
 
@@ -169,19 +177,10 @@ def _names(header: Line, titles: list[Line], rows: list[Line], separator: str | 
             names = [
                 name._replace(unit=name.unit or unit_named(each)) for name, each in zip(names, line.fields, strict=True)
             ]
-    width = _usual_width(rows)
-    if (
-        width == len(names) + 1
-        and any(row.field(width - 1) for row in rows)
-        and _begins_with_index(names, header, rows)
-    ):
+    width, named = _usual_width(rows), len(np.trim_zeros([len(name.text) for name in names], "b"))
+    has_unnamed_column = width == len(names) + 1 and any(row.field(named) for row in rows)
+    if has_unnamed_column and _begins_with_index(names, header, rows):
         return [Name.of(""), *names]
-    if (
-        separator is None
-        and len(names) > max((len(row.fields) for row in rows), default=len(names))
-        and not any(name.axis() is None for name in names[width:])
-    ):
-        raise header.error(f"{len(names)} names stand over {width} columns. Use names without spaces, or commas.")
     return names
 
 

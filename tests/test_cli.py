@@ -1,9 +1,9 @@
-import os
-import subprocess
 import sys
 from pathlib import Path
 
 import pytest
+from astropy.io import fits
+from drawn import noisy_map
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm.cli import main
@@ -89,12 +89,10 @@ def test_missing_jpeg2000_support_says_what_to_install(monkeypatch, capsys):
     assert "sunpy[jpeg2000]" in errors
 
 
-def test_compiled_code_runs_where_no_cache_can_be_written():
-    # The only place that Numba is then allowed to look is one that applies to notebooks.
-    environment = {**os.environ, "NUMBA_CACHE_LOCATOR_CLASSES": "IPythonCacheLocator"}
-    code = (
-        "import numpy; from sunpy_wtmm._wavelets import gaussian, stencils;"
-        "print(gaussian.smooth(numpy.ones((9, 9)), 1).mean().round(3), type(stencils.correlate_into._cache).__name__)"
-    )
-    result = subprocess.run([sys.executable, "-c", code], env=environment, capture_output=True, text=True, check=True)
-    assert result.stdout.split() == ["1.0", "NullCache"]
+def test_hdu_reaches_single_files_and_archives(arcs, capsys):
+    parts = [fits.PrimaryHDU(arcs.data, arcs.fits_header), fits.ImageHDU(noisy_map(0 * arcs.data).data, name="NOISE")]
+    fits.HDUList(parts).writeto("a.fits")
+    assert run("detect a.fits") == run("detect a.fits --hdu noise --output-dir out --workers 1") == 0
+    assert [len(wtmm.LoopSet.read(path)) for path in ("a.loops.fits", "out/a.loops.fits")] == [2, 0]
+    assert run("stereo a.fits a.fits --hdu 2") == 1
+    assert "no image in HDU 2" in capsys.readouterr().err

@@ -1,7 +1,13 @@
-"""The one way in which this package calls Numba."""
+"""
+The one way in which this package calls Numba.
+
+Two things here lie outside Numba's documented interface: the options that leave out wrappers, and the object that holds
+a function's cache. If a later Numba lacks either, the code is the same and only takes longer to be ready.
+"""
 
 import hashlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -10,16 +16,14 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums are never reordered, so a pixel gets the same value wherever it falls in a tile.
-_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy", "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
+# The folders whose functions and constants are compiled into those of other files.
+SHARED_FOLDERS = ("_wavelets", "_axes")
 
 
 def _fingerprint(package: Path) -> str:
-    """Digest the sources whose functions and constants are compiled into those of other files."""
-    paths = [
-        package / "_runtime/compiled.py",
-        *sorted(package.glob("_wavelets/*.py")),
-        *sorted(package.glob("_axes/*.py")),
-    ]
+    paths = [package / "_runtime/compiled.py"]
+    paths += [path for folder in SHARED_FOLDERS for path in sorted((package / folder).rglob("*.py"))]
     return hashlib.sha256(b"".join(path.read_bytes() for path in paths if path.is_file())).hexdigest()[:8]
 
 
@@ -27,24 +31,58 @@ _FINGERPRINT = _fingerprint(Path(__file__).parents[1])
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, release the GIL, and keep the machine code on disk if any cache folder is writable."""
-    return _jit(function, **_OPTIONS)
+    """Compile on first use, release the GIL, and keep the machine code on disk if that can be done."""
+    return _jit(function, "no_cfunc_wrapper")
 
 
 def internal(function: Function) -> Function:
     """Compile a function that only compiled code calls. It needs no wrapper for Python, which is slow to compile."""
-    return _jit(function, no_cpython_wrapper=True, **_OPTIONS)
+    return _jit(function, "no_cfunc_wrapper", "no_cpython_wrapper")
 
 
 def inlined(function: Function) -> Function:
     """Compile a small internal helper of inner loops, where a call would cost more than its work."""
-    return _jit(function, forceinline=True, no_cpython_wrapper=True, **_OPTIONS)
+    return _jit(function, "no_cfunc_wrapper", "no_cpython_wrapper", "forceinline")
 
 
-def _jit(function: Function, **options: Any) -> Function:
+def _jit(function: Function, *switches: str) -> Function:
+    options = _OPTIONS | {switch: True for switch in switches if _is_known(switch)}
     # Numba's cache outlives an upgrade, and notices changes only in a function's own file. Its files carry this name.
     function.__qualname__ += f"_{_FINGERPRINT}"
+    # The errors mean that no folder can be written, or that this Numba keeps its cache in another way.
+    with suppress(RuntimeError, OSError, AttributeError):
+        dispatcher = numba.njit(cache=True, **options)(function)
+        dispatcher._cache = _ForgivingCache(dispatcher._cache)  # noqa: SLF001
+        return cast(Function, dispatcher)
+    return cast(Function, numba.njit(**options)(function))
+
+
+def _is_known(switch: str) -> bool:
+    """Ask now, since Numba would refuse an unknown option only at the first call."""
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(Function, numba.njit(**options)(function))
+        return hasattr(numba.core.cpu.CPUTargetOptions, switch)
+    except AttributeError:
+        return False
+
+
+class _ForgivingCache:
+    """Numba's cache of one function, in which a damaged file or a full disk only costs a compilation."""
+
+    def __init__(self, cache: Any) -> None:
+        self._cache, self._load, self._save = cache, cache.load_overload, cache.save_overload
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._cache, name)
+
+    def load_overload(self, *arguments: Any) -> Any:
+        try:
+            return self._load(*arguments)
+        except Exception:  # Unpickling damaged bytes can raise anything.
+            # Saving reads the index first, so a damaged one would never be replaced.
+            with suppress(Exception):
+                self._cache.flush()
+            return None
+
+    def save_overload(self, *arguments: Any) -> None:
+        with suppress(Exception):
+            self._save(*arguments)

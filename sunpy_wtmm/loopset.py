@@ -15,7 +15,7 @@ from sunpy.map import GenericMap
 from ._curves import Curves, evenly_spaced
 from ._curveset import CurveSet, coords_of, curves_of
 from ._drawing import draw_curves, solar_axes
-from ._geometry import Geometry, carry, require_curve
+from ._geometry import Anchors, Geometry, carry, require_curve
 from .exceptions import WTMMWarning
 
 __all__ = ["LoopSet"]
@@ -158,6 +158,9 @@ class LoopSet(CurveSet):
         labels = np.zeros(self._geometry.shape, np.int32)
         for index in reversed(range(len(self))):
             points = self._curves.xy(index)
+            points = points[np.isfinite(points).all(axis=1)]
+            if not len(points):
+                continue
             x, y = np.rint(np.concatenate([points, evenly_spaced(points, 0.5)])).astype(int).T
             inside = (x >= 0) & (x < labels.shape[1]) & (y >= 0) & (y < labels.shape[0])
             labels[y[inside], x[inside]] = index + 1
@@ -257,6 +260,10 @@ def pixels_in(loops: LoopSet, geometry: Geometry, *, solar_rotation: bool = True
     """Give all points of a set, in the order of `curves_of`, as positions in another image; NaN where it cannot see."""
     points = curves_of(loops).per_point
     pixels, own = np.column_stack([points["x"], points["y"]]).astype(float), geometry_of(loops)
-    if own.is_same_image(geometry):
+    if not len(loops) or own.is_same_image(geometry):
         return pixels
-    return carry(coords_of(loops), geometry, solar_rotation=solar_rotation) if len(loops) else pixels
+    if not own.is_on_sky and not own.is_on_surface:
+        return carry(coords_of(loops), geometry)
+    anchors = Anchors.of(coords_of(loops), geometry, solar_rotation=solar_rotation)
+    anchors.warn_if_seen_from_elsewhere(geometry.viewpoint)
+    return anchors.pixels_in(geometry)

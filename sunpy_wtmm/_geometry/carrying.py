@@ -1,5 +1,6 @@
 """Carrying coordinates of any frame and time into an image."""
 
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
@@ -10,8 +11,12 @@ from astropy.coordinates import CartesianRepresentation, SkyCoord, UnitSpherical
 from sunpy.coordinates import HeliographicStonyhurst, Helioprojective, HelioprojectiveRadial, SphericalScreen
 from sunpy.sun.models import differential_rotation
 
+from ..exceptions import WTMMWarning
 from .grid import Geometry
 from .viewpoint import Viewpoint
+
+# In radians. Seen from further apart, a loop 50 Mm high is displaced by more than an arcsecond.
+SAME_VIEW = np.radians(1)
 
 
 def carry(coords: SkyCoord, geometry: Geometry, *, solar_rotation: bool = True) -> np.ndarray:
@@ -79,6 +84,17 @@ class Anchors:
             return cls.at_angles(geometry.to_angles(pixels), geometry.viewpoint, solar_rotation=solar_rotation)
         return cls.of(geometry.to_world(*np.moveaxis(pixels, -1, 0)), geometry, solar_rotation=solar_rotation)
 
+    def warn_if_seen_from_elsewhere(self, target: Viewpoint) -> None:
+        """Warn if the unknown heights of sight lines will displace them for another observer."""
+        angle = target.angle_from(self.source)
+        if not self.has_depth and angle > SAME_VIEW and not target.is_same_observer(self.source):
+            warnings.warn(
+                f"The points were seen from a direction {np.degrees(angle):.0f}° from this Map's. They are taken to "
+                "lie on the surface, so they will miss a high loop. Trace it in this Map, or use reconstruct_loops.",
+                WTMMWarning,
+                stacklevel=3,
+            )
+
     def angles_from(self, target: Viewpoint) -> np.ndarray:
         """Give the helioprojective angles in arcsec, along the last axis, for an observer at any time."""
         return target.angles(self._places_for(target)) if self.solar_rotation else self.angles
@@ -132,8 +148,7 @@ def _completed(coords: SkyCoord, reference: Geometry) -> Any:
         first = {name: getattr(frame, name) for name in ("obstime", "observer") if np.shape(getattr(frame, name, 0))}
         frame = frame.replicate(**{name: value.ravel()[0] for name, value in first.items()})
     if observer is None:
-        place = (known.lon * u.rad, known.lat * u.rad, known.distance * u.Mm)
-        frame = frame.replicate(observer=HeliographicStonyhurst(*place, obstime=frame.obstime))
+        frame = frame.replicate(observer=replace(known, time=frame.obstime).observer)
     if isinstance(frame, HelioprojectiveRadial):
         frame = frame.transform_to(Helioprojective(observer=frame.observer, obstime=frame.obstime, rsun=frame.rsun))
     return frame

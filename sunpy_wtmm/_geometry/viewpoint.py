@@ -58,6 +58,11 @@ class Viewpoint:
         time = observer.obstime if frame.obstime is None else frame.obstime
         return cls(float(place.lon.rad), float(place.lat.rad), distance, radius, time)
 
+    @property
+    def observer(self) -> HeliographicStonyhurst:
+        """The observer's place as a coordinate."""
+        return HeliographicStonyhurst(self.lon * u.rad, self.lat * u.rad, self.distance * u.Mm, obstime=self.time)
+
     @cached_property
     def axes(self) -> np.ndarray:
         """The unit vectors to the west, to the north and to the observer, as rows."""

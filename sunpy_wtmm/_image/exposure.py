@@ -55,8 +55,7 @@ class Exposures:
         return 1 / seconds * (unit / u.s)
 
     def _divides(self, seconds: np.ndarray) -> bool:
-        powers = _powers(self._unit)
-        if powers.get(u.s, 0) < 0:
+        if _powers(self._unit).get(u.s, 0) < 0:
             return False
         if self._per_second is not None:
             if self._per_second and np.isnan(seconds).all():
@@ -66,7 +65,7 @@ class Exposures:
             return False
         if self._unit is None:
             return not self._ignores_exposure(seconds)
-        if not any(powers.get(count) == 1 for count in COUNT_UNITS):
+        if not is_counts(self._unit):
             return False
         if self._ignores_exposure(seconds):
             warnings.warn(
@@ -85,6 +84,12 @@ class Exposures:
         if not known.any() or np.ptp(seconds) < np.log(TELLING_RATIO):
             return False
         return bool(2 * np.std(levels) < np.std(levels - seconds))
+
+
+def is_counts(unit: u.UnitBase) -> bool:
+    """Tell whether values in a unit grow with the exposure time."""
+    powers = _powers(unit)
+    return u.s not in powers and any(powers.get(count) == 1 for count in COUNT_UNITS)
 
 
 def exposure_seconds(smap: GenericMap) -> float:

@@ -6,6 +6,7 @@ from typing import Self
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
+from sunpy.coordinates import Helioprojective
 from sunpy.map import GenericMap
 
 from .._curves import arc_lengths, evenly_spaced, interpolate_rows
@@ -32,6 +33,7 @@ class SkyPath:
     def through(cls, curve: SkyCoord, geometry: Geometry, name: str, *, solar_rotation: bool = True) -> Self:
         """Join the points by straight lines, as the observer of ``geometry`` saw them at their own time."""
         corners = Anchors.of(curve, geometry, solar_rotation=solar_rotation)
+        corners.warn_if_seen_from_elsewhere(geometry.viewpoint)
         view = corners.source if corners.source.is_same_observer(geometry.viewpoint) else geometry.viewpoint
         angles = corners.angles_from(view)
         if np.isfinite(corners.places).all() and np.isnan(angles).any():
@@ -57,3 +59,14 @@ class SkyPath:
     def strip_in(self, smap: GenericMap, geometry: Geometry, offsets: u.Quantity) -> np.ndarray:
         """Read a Map, with a row per point and a column per angle to the left of the curve."""
         return sample_strips(smap, *self.lines_in(geometry), offsets.to_value(u.arcsec))
+
+    def strip_on_sky(self, geometry: Geometry, offsets: u.Quantity) -> tuple[np.ndarray, Helioprojective]:
+        """Give the angles in arcsec, along a last axis, of what `strip_in` reads, and the frame that they hold in."""
+        points, steps = self.lines_in(geometry)
+        pixels = points[:, None] + offsets.to_value(u.arcsec)[:, None] * steps[:, None]
+        view = geometry.viewpoint
+        if geometry.is_on_sky:
+            return geometry.to_angles(pixels), geometry.frame
+        return Anchors.at_pixels(pixels, geometry).angles_from(view), Helioprojective(
+            observer=view.observer, obstime=view.time
+        )

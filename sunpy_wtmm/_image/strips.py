@@ -9,8 +9,8 @@ from sunpy.map import GenericMap
 
 from .._geometry import Geometry
 from .._runtime.compiled import compiled
-from .clean import measured_values
 from .gaps import fill_gaps
+from .measured import measured_values
 
 # In pixels: a spline's coefficient feels a value this far away by less than 1e-4.
 SPLINE_REACH = 8
@@ -62,8 +62,7 @@ class Patch:
         low = np.clip(points.min(axis=0, initial=np.inf) - reach - SPLINE_REACH, 0, size - 1).astype(int)
         high = np.clip(points.max(axis=0, initial=-np.inf) + reach + SPLINE_REACH + 2, low + 1, size).astype(int)
         window = np.s_[low[1] : high[1], low[0] : high[0]]
-        values, missing = (each[window] for each in measured_values(smap))
-        return cls.of(values, missing, low)
+        return cls.of(*measured_values(smap, window), low)
 
     @classmethod
     def of(cls, values: np.ndarray, missing: np.ndarray, corner: np.ndarray) -> Self:

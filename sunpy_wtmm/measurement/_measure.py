@@ -13,17 +13,16 @@ from .._geometry import Geometry
 from .._image.exposure import Exposures
 from .._image.strips import Patch
 from ..exceptions import WTMMWarning
-from ..loopset import LoopSet, geometry_of, pixels_in, require_loops
+from ..loopset import LoopSet, pixels_in, require_loops
 from ._photometry import LARGEST_GROWTH, NARROWEST, Photometry, first_sigmas, fit_tubes
 from ._profiles import FWHM_PER_SIGMA, OFFSETS
 from ._tubes import Axes
 
 # A loop's σ is first looked for from this many pixels, in steps of this ratio, up to the larger of these two sizes.
 FINEST_TRIAL, TRIAL_RATIO, WIDEST_TRIAL = 0.8, 1.3, (3 * u.pix, 4 * u.arcsec)
-# In radians. Seen from further apart, a loop 50 Mm high is displaced by more than an arcsecond.
-SAME_VIEW = np.radians(1)
-# In hours. By then a loop has changed, and its height has displaced it as much.
-SAME_LOOP = 2
+# In σ: on simulated loops, the errors of a loop's median brightness fall as if stretches this long were independent.
+# Those of its median width, which neighbours bias all along it, fall only by the root of that.
+INDEPENDENT_LENGTH = 40
 
 
 def measure_loops(
@@ -90,8 +89,6 @@ def measure_loops(
 
     given = curves_of(loops)
     pixels = pixels_in(loops, geometry, solar_rotation=solar_rotation)
-    if not geometry_of(loops).is_same_image(geometry):
-        warn_of_other_view(geometry_of(loops), geometry)
     parts = [_Resampled(pixels[given.rows(index)], geometry) for index in range(len(loops))]
     seen = [index for index, part in enumerate(parts) if len(part.even)]
     values = np.full((len(pixels), len(Photometry._fields)), np.nan)
@@ -113,19 +110,6 @@ def measure_loops(
     return LoopSet(curves, geometry, {"method": "measure_loops", **settings, "per_second": bool(per_second)})
 
 
-def warn_of_other_view(source: Geometry, target: Geometry) -> None:
-    """Warn if curves are unlikely to lie on their loops in another image."""
-    angle = target.viewpoint.angle_from(source.viewpoint)
-    hours = 24 * abs(target.viewpoint.days_since(source.viewpoint))
-    if angle > SAME_VIEW or hours > SAME_LOOP:
-        warnings.warn(
-            f"The loops come from a view that is {np.degrees(angle):.1f}° and {hours:.1f} hours from this one. Their "
-            "heights are unknown, so the curves may miss them. Plot them, and trace them anew with trace_loop.",
-            WTMMWarning,
-            stacklevel=3,
-        )
-
-
 def trial_sigmas(geometry: Geometry, ratio: float = TRIAL_RATIO) -> np.ndarray:
     """List the σ, in pixels, that loops may have in an image."""
     widest = geometry.sizes_in_pixels(WIDEST_TRIAL, "width").max()
@@ -140,10 +124,9 @@ def averaged(fit: Photometry) -> Photometry:
         return Photometry(*np.full(len(fit), np.nan))
     median = Photometry(*(np.median(column[known]) for column in fit))
     stretches = max(known.sum() / (INDEPENDENT_LENGTH * median.sigma), 1)
-    return median._replace(peak_error=median.peak_error / np.sqrt(stretches), sigma_error=median.sigma_error / stretches**0.25)
-
-
-INDEPENDENT_LENGTH = 40
+    return median._replace(
+        peak_error=median.peak_error / np.sqrt(stretches), sigma_error=median.sigma_error / stretches**0.25
+    )
 
 
 class _Resampled:

@@ -18,7 +18,7 @@ ROUNDS, LARGEST_STEP = 10, 0.25
 PEAK_REACH, WIDTH_REACH, SCATTER_REACH = 3.0, 15.0, 8.0
 # No real loop is quite Gaussian, so however bright it is, one profile fixes its width only to this share.
 SHAPE_ERROR = 0.1
-# A loop's first width has this weight, as an inverse variance of ln σ per σ of length, against that of all its profiles.
+# A loop's first width has this weight, as an inverse variance of ln σ per σ of length, against its profiles'.
 START_WEIGHT = 2.0
 # A profile counts half if its peak is off by this many times the background's scatter, and by this share of the loop's
 # own peak. That spares the loop's real structure, but not a particle hit.

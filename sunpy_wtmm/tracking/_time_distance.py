@@ -1,6 +1,6 @@
 """Brightness along a slit against time."""
 
-from collections.abc import Iterable, Sized
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,9 +14,8 @@ from sunpy.map import GenericMap
 
 from .._geometry import require_curve
 from .._image.exposure import Exposures
+from .._image.frames import frames_with_progress
 from .._image.paths import SkyPath, centred_offsets
-from .._runtime.progress import progress_bar
-from ._frames import checked_frames
 
 
 @dataclass(frozen=True)
@@ -111,15 +110,13 @@ def time_distance(
     require_curve(slit, "slit")
     rows: list[np.ndarray] = []
     dates, exposures = [], Exposures(per_second)
-    with progress_bar(len(maps) if isinstance(maps, Sized) else None, "frame", progress) as bar:
-        for smap, geometry in checked_frames(maps):
-            if not rows:
-                path = SkyPath.through(slit, geometry, "slit", solar_rotation=solar_rotation)
-                offsets = centred_offsets(max(round(geometry.in_pixels(width, "width")), 1)) * geometry.pixel_size
-            rows.append(path.strip_in(smap, geometry, offsets).mean(axis=1))
-            dates.append(geometry.date)
-            exposures.add(smap)
-            bar.update()
+    for smap, geometry in frames_with_progress(maps, progress):
+        if not rows:
+            path = SkyPath.through(slit, geometry, "slit", solar_rotation=solar_rotation)
+            offsets = centred_offsets(max(round(geometry.in_pixels(width, "width")), 1)) * geometry.pixel_size
+        rows.append(path.strip_in(smap, geometry, offsets).mean(axis=1))
+        dates.append(geometry.date)
+        exposures.add(smap)
     if np.isnan(rows).all():
         raise ValueError("The slit lies outside every image, or only on masked pixels. Check its coordinates.")
     brightness = np.array(rows) * exposures.factors()[:, None]

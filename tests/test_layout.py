@@ -11,7 +11,7 @@ ROOT = Path(sunpy_wtmm.__file__).parent
 # A module may import from its own package and from those earlier in this list.
 LAYERS = """
     exceptions _runtime _curves _wavelets _edges _axes _geometry _image _io
-    _drawing _curveset loopset tracings comparison edges detect guided statistics measurement stereo tracking data
+    _drawing _curveset loopset tracings comparison edges detect statistics measurement guided stereo tracking data
     visualization batch cli __main__
 """.split()  # noqa: SIM905
 

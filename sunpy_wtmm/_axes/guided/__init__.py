@@ -1,0 +1,1 @@
+"""Arrays only: one loop's axis from a few rough points."""

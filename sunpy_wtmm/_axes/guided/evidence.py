@@ -1,0 +1,62 @@
+"""
+The evidence that a loop's axis runs through the middle of a small window, and along it.
+
+Where loops blend, the brightest line is no axis, and how far to trust a place depends on what lies beside it. A small
+network, fitted to simulated images by ``benchmarks/guided_weights.py``, gives the logarithm of how much likelier a
+window is on an axis than a few pixels off. It is near zero where the window cannot tell.
+"""
+
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+# A window has this many rows, each the mean of a stretch of the loop, and this many columns a pixel apart.
+ROWS, COLUMNS = 7, 27
+# In pixels: about the largest σ that the network has been shown.
+WIDEST_SIGMA = 3.5
+WEIGHTS_FILE = files(__package__) / "evidence.npz"
+
+Layers = list[tuple[np.ndarray, np.ndarray]]
+
+
+def features(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Free windows (count, ROWS, COLUMNS) of each row's ramp and contrast. Give the middle row's contrast too."""
+    rows = (windows.reshape(-1, COLUMNS) @ _without_ramp()).reshape(windows.shape)
+    power = np.einsum("ijk,ijk->ij", rows, rows) / COLUMNS
+    # A row is scaled partly by its own contrast, so that one bright point does not hide the other rows.
+    contrast = np.sqrt(power + power.mean(axis=1, keepdims=True) / 4 + np.float32(1e-12))
+    rows *= 1 / contrast[..., None]
+    return rows.reshape(len(windows), ROWS * COLUMNS), contrast[:, ROWS // 2]
+
+
+def activations(inputs: np.ndarray, layers: Layers) -> list[np.ndarray]:
+    """Give what goes into each layer, and what comes out of the last."""
+    values = [inputs]
+    for weights, bias in layers:
+        values.append(values[-1] @ weights)
+        values[-1] += bias
+        if len(values) <= len(layers):
+            np.maximum(values[-1], 0, out=values[-1])
+    return values
+
+
+def judge(windows: np.ndarray) -> np.ndarray:
+    """Judge float32 windows, whose last two axes are their rows and columns."""
+    inputs, contrast = features(windows.reshape(-1, ROWS, COLUMNS))
+    verdicts = activations(inputs, _layers())[-1]
+    verdicts[:, 2] += np.log(contrast)
+    return verdicts.reshape(*windows.shape[:-2], -1)
+
+
+@cache
+def _without_ramp() -> np.ndarray:
+    ramps = np.vander(np.arange(COLUMNS), 2)
+    return (np.eye(COLUMNS) - ramps @ np.linalg.pinv(ramps)).astype(np.float32)
+
+
+@cache
+def _layers() -> Layers:
+    with WEIGHTS_FILE.open("rb") as file, np.load(file) as stored:
+        arrays = [stored[name].astype(np.float32) for name in stored.files]
+    return list(zip(arrays[::2], arrays[1::2], strict=True))

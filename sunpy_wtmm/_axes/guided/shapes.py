@@ -1,0 +1,119 @@
+"""What shapes a loop may have near a guide curve, given some rough points: a Gaussian process."""
+
+from typing import NamedTuple, Self
+
+import numpy as np
+from scipy import ndimage
+from scipy.interpolate import CubicSpline
+from scipy.spatial import cKDTree
+
+from ..._curves import arc_lengths
+from .evidence import ROWS
+
+# A loop is judged at about this many stations, if they can lie within this range of pixels apart.
+STATIONS, SPACINGS = 36, (2.0, 7.0)
+# Curvature drifts along a loop as a random walk. Over one radius of curvature it changes by about this share.
+DRIFT = 0.4
+# However straight a loop looks, it may bend as much as one that turns by this many radians over its length.
+LEAST_TURN = 1.0
+END_TURN = 10
+ALPHA = 1
+# The first guide's coordinates vary by this share of its length, and are correlated over this share.
+SPAN, COHERENCE = 0.6, 0.8
+
+
+class Guide(NamedTuple):
+    """A smooth curve at evenly spaced stations. Other curves are described by their offsets along its normals."""
+
+    points: np.ndarray
+    normals: np.ndarray
+    curvature: np.ndarray
+    spacing: float
+
+    @classmethod
+    def through(cls, points: np.ndarray) -> Self:
+        """Take the points of a smooth curve."""
+        fine = smooth_polyline(points, 0.5)
+        arc = arc_lengths(fine)
+        count = max(round(arc[-1] / np.clip(arc[-1] / STATIONS, *SPACINGS)) + 1, ROWS)
+        stations, spacing = np.linspace(0, arc[-1], count, retstep=True)
+        path = np.interp(stations, arc, fine @ [1, 1j])
+        heading = np.unwrap(np.angle(np.gradient(path, edge_order=2)))
+        turns = np.diff(np.unwrap(np.angle(np.diff(path))))
+        normals = np.column_stack([-np.sin(heading), np.cos(heading)])
+        return cls(np.column_stack([path.real, path.imag]), normals, np.pad(turns, 1, "edge") / spacing, float(spacing))
+
+    @property
+    def length(self) -> float:
+        return self.spacing * (len(self.points) - 1)
+
+    def displaced(self, offsets: np.ndarray) -> np.ndarray:
+        """Give the points of the curve with these offsets."""
+        return self.points + offsets[:, None] * self.normals
+
+
+class Belief(NamedTuple):
+    """A normal distribution of the offsets from a guide."""
+
+    mean: np.ndarray
+    covariance: np.ndarray
+
+    def given(self, offsets: np.ndarray, variances: np.ndarray) -> Self:
+        """Allow for a measurement at each station."""
+        gain = np.linalg.solve(self.covariance + np.diag(variances), self.covariance).T
+        return type(self)(self.mean + gain @ (offsets - self.mean), self.covariance - gain @ self.covariance)
+
+
+def smooth_polyline(points: np.ndarray, spacing: float) -> np.ndarray:
+    """Interpolate a curve by a spline, at about the given spacing."""
+    arc = arc_lengths(points) + 1e-6 * np.arange(len(points))
+    return CubicSpline(arc, points)(np.linspace(0, arc[-1], max(round(arc[-1] / spacing) + 1, 2)))
+
+
+def first_guide(clicks: np.ndarray, scatter: float) -> Guide:
+    """Draw a smooth curve from the first click to the last, as near to each as its scatter calls for."""
+    arc = arc_lengths(clicks)
+    t = np.r_[0, np.cumsum(np.diff(arc) ** ALPHA)]
+    known, wanted = t / t[-1], np.linspace(0, 1, 200)
+    noise = np.eye(len(clicks)) * (scatter / (SPAN * arc[-1])) ** 2
+    middle = clicks.mean(axis=0)
+    weights = np.linalg.solve(_matern(known, known) + noise / 4, clicks - middle)
+    return Guide.through(middle + _matern(wanted, known) @ weights)
+
+
+def _matern(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    apart = np.sqrt(5) * np.abs(first[:, None] - second) / COHERENCE
+    return (1 + apart + apart**2 / 3) * np.exp(-apart)
+
+
+def expected_shape(guide: Guide, clicks: np.ndarray, scatter: float) -> Belief:
+    """Say where the loop may lie before the image is looked at: near the clicks, and with a steady curvature."""
+    count, step = len(guide.points), guide.spacing
+    identity = np.eye(count)
+    # Loops tighten and relax at a pace set by their own radius, so a hairpin may do what a wide arch may not.
+    bend = ndimage.gaussian_filter1d(np.abs(guide.curvature), count / 20, mode="nearest") + LEAST_TURN / guide.length
+    bend = bend + END_TURN / guide.length * np.linspace(-1, 1, count) ** 4
+    drift = DRIFT * np.sqrt(bend**3 * step)[1:-2]
+    # An offset adds its second derivative to the guide's curvature. Each row below is one demand, over its tolerance.
+    added = np.diff(identity, 2, axis=0) / step**2
+    demands = [np.diff(added, axis=0) / drift[:, None], added / (bend[1:-1, None] * np.sqrt(count))]
+    targets = [-np.diff(guide.curvature[1:-1]) / drift, np.zeros(count - 2)]
+
+    nearest = _nearest_in_order(guide, clicks)
+    demands.append(identity[nearest] / scatter)
+    targets.append(np.sum((clicks - guide.points[nearest]) * guide.normals[nearest], axis=1) / scatter)
+
+    matrix = np.vstack(demands)
+    covariance = np.linalg.inv(matrix.T @ matrix + identity / guide.length**2)
+    return Belief(covariance @ (matrix.T @ np.concatenate(targets)), covariance)
+
+
+def _nearest_in_order(guide: Guide, clicks: np.ndarray) -> np.ndarray:
+    """Give each click's station. Where the guide passes twice, the click's place in the row says which is meant."""
+    arc = arc_lengths(clicks)
+    along = np.linspace(0, 1, len(guide.points))
+    weight = guide.length / 4
+    stations = cKDTree(np.column_stack([guide.points, weight * along]))
+    nearest = stations.query(np.column_stack([clicks, weight * arc / arc[-1]]))[1]
+    nearest[[0, -1]] = 0, len(along) - 1
+    return nearest

@@ -1,0 +1,163 @@
+"""One chosen loop, from a few rough points."""
+
+import warnings
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import SkyCoord
+from scipy import ndimage
+from sunpy.map import GenericMap
+
+from ._axes.guided.axis import Axis, guided_axis
+from ._axes.guided.evidence import COLUMNS
+from ._axes.guided.search import WIDEST_OFFSET, Reader
+from ._axes.guided.shapes import smooth_polyline
+from ._curves import Curves, arc_lengths
+from ._geometry import Anchors, Geometry, carry, require_curve
+from ._image.strips import Patch
+from .exceptions import WTMMWarning
+from .loopset import LoopSet
+from .measurement._measure import averaged
+from .measurement._photometry import Photometry, fit_tubes
+from .measurement._profiles import FWHM_PER_SIGMA
+from .measurement._tubes import Axes
+
+__all__ = ["trace_loop"]
+
+# In pixels: a shorter curve has no direction that the image could confirm.
+SHORTEST = 5
+# In pixels: points closer than this, as those of another tracing, share their error and count as one.
+CLOSEST_POINTS = 3
+# In pixels, the range of ``tolerance``: no better than the search's own steps, and within its reach.
+TOLERANCES = (0.5, WIDEST_OFFSET / 2)
+THRESHOLD = 3.0
+
+
+def trace_loop(smap: GenericMap, points: SkyCoord, *, tolerance: u.Quantity = 3 * u.pix, dark: bool = False) -> LoopSet:
+    """
+    Trace one loop on its axis, from the first of a few rough points to the last.
+
+    The curve keeps to one loop through crossings and moss, because a loop's curvature, width and brightness change
+    only slowly. Where the loop is too faint to see, the points and its shape elsewhere carry it on. Only the points'
+    neighbourhood is read, so the size of the image does not matter.
+
+    Parameters
+    ----------
+    smap : `~sunpy.map.GenericMap`
+        The image. Masked, non-finite, padded and saturated pixels are ignored.
+    points : `~astropy.coordinates.SkyCoord`
+        Two or more points in order along the loop, in any solar frame. About six suit an arch; add one at each sharp
+        bend, and wherever the result strays to a neighbour.
+    tolerance : `~astropy.units.Quantity`, optional
+        How far from the axis the points may lie, as twice their standard deviation. In pixels or as an angle.
+    dark : bool, optional
+        Trace a dark curve instead, such as a fibril. Its brightness is negative.
+
+    Returns
+    -------
+    `~sunpy_wtmm.LoopSet`
+        One loop, with a point about every pixel and the columns of `detect_loops`. Width and brightness are NaN where
+        there are no data. The position's ``error`` holds if the curve is on the loop that you meant.
+
+    Warns
+    -----
+    `~sunpy_wtmm.WTMMWarning`
+        If the ``significance`` is below 1, so that the image shows no clear loop near the points.
+
+    See Also
+    --------
+    sunpy_wtmm.visualization.pick_loops : The same, with the mouse.
+    measure_loops : Errors of the brightness and width, and their values in other images.
+
+    Examples
+    --------
+    >>> import astropy.units as u
+    >>> from sunpy_wtmm import compare_loops, data, trace_loop
+    >>> region = data.simulated_region(count=5)
+    >>> wanted = region.loops[0]
+    >>> loop = trace_loop(region.map, wanted[:: len(wanted) // 6])
+    >>> bool(compare_loops(loop, region.loops[:1]).offset < 0.3 * u.arcsec)
+    True
+    """
+    geometry = Geometry.of_map(smap)
+    clicks = _clicks(points, geometry)
+    reach = geometry.in_pixels(tolerance, "tolerance")
+    if not TOLERANCES[0] <= reach <= TOLERANCES[1]:
+        raise ValueError(f"tolerance must be from {TOLERANCES[0]:g} to {TOLERANCES[1]:g} pixels, but is {tolerance}.")
+    outline = smooth_polyline(clicks, COLUMNS) / geometry.stretch
+    patch = Patch.around(smap, outline, WIDEST_OFFSET + COLUMNS)
+    axis = _best_axis(patch, geometry, clicks, reach / 2, -1 if dark else 1)
+
+    even = smooth_polyline(axis.points, 1.0)
+    pixels = np.clip(even / geometry.stretch, -0.49, np.subtract(geometry.shape[::-1], 0.51))
+    fit = fit_tubes(patch, Axes.of([pixels], geometry), np.full(len(pixels), axis.sigma))
+    if np.isnan(fit.peak).all():
+        raise ValueError("The Map has no data near the points: all is masked, blank or saturated there.")
+    significance = _significance(fit, axis, dark)
+    if significance < 1:
+        warnings.warn(
+            f"No clear loop lies near the points: the significance is {significance:.2f}. The curve may follow noise "
+            "or unrelated features. Check the points, or raise tolerance if they are rougher than that.",
+            WTMMWarning,
+            stacklevel=2,
+        )
+
+    error = np.interp(np.linspace(0, 1, len(pixels)), np.linspace(0, 1, len(axis.error)), axis.error)
+    fwhm, unit, median = FWHM_PER_SIGMA * geometry.pixel_size, smap.unit or u.one, averaged(fit)
+    per_point = {
+        "x": pixels[:, 0],
+        "y": pixels[:, 1],
+        "width": fit.sigma * fwhm,
+        "brightness": fit.peak * unit,
+        "error": error * geometry.pixel_size,
+    }
+    per_curve = {
+        "width": [median.sigma] * fwhm,
+        "brightness": [median.peak] * unit,
+        "significance": np.array([significance]),
+    }
+    settings = {"method": "trace_loop", "tolerance": str(tolerance), "dark": bool(dark)}
+    return LoopSet(Curves(np.array([0, len(pixels)]), per_point, per_curve), geometry, settings)
+
+
+def _clicks(points: SkyCoord, geometry: Geometry) -> np.ndarray:
+    """Check the user's points, and give them in square pixels."""
+    require_curve(points, "points")
+    pixels = carry(points, geometry)
+    if geometry.is_on_sky:
+        Anchors.of(points, geometry).warn_if_seen_from_elsewhere(geometry.viewpoint)
+    inside = ((pixels > -CLOSEST_POINTS) & (pixels < np.add(geometry.shape[::-1], CLOSEST_POINTS - 1))).all(axis=1)
+    if not inside.all():
+        raise ValueError(
+            f"Point {np.argmin(inside)} lies outside the image or behind the Sun, or is not finite. "
+            "Check the points' frame and time, or leave it out."
+        )
+    clicks = pixels * geometry.stretch
+    kept = [clicks[0]]
+    for click in clicks[1:-1]:
+        if min(np.linalg.norm(click - kept[-1]), np.linalg.norm(click - clicks[-1])) >= CLOSEST_POINTS:
+            kept.append(click)
+    clicks = np.array([*kept, clicks[-1]])
+    if arc_lengths(clicks)[-1] < SHORTEST:
+        raise ValueError(f"The points span less than {SHORTEST} pixels. Spread them along the loop.")
+    return clicks
+
+
+def _best_axis(patch: Patch, geometry: Geometry, clicks: np.ndarray, scatter: float, sign: int) -> Axis:
+    """Trace the loop."""
+    return guided_axis(_reader(patch, geometry, 1, sign), clicks, scatter)
+
+
+def _reader(patch: Patch, geometry: Geometry, scale: int, sign: int) -> Reader:
+    """Show the patch in square pixels that are ``scale`` times larger."""
+    sides = np.divide(scale, geometry.stretch)
+    if scale > 1:
+        patch = Patch.of(ndimage.gaussian_filter(patch.values, sides[::-1] / 3), patch.missing, patch.corner)
+    # Evidence is weighed in single precision, which a large level or a tiny unit would exhaust.
+    level, gain = patch.values.mean(), sign / (np.std(patch.values) or 1)
+    return lambda centres, steps, offsets: (patch.strips(centres * sides, steps * sides, offsets) - level) * gain
+
+
+def _significance(fit: Photometry, axis: Axis, dark: bool) -> float:
+    median = averaged(fit)
+    return max((-1 if dark else 1) * median.peak / max(median.peak_error, 1e-300) / THRESHOLD, 0)

@@ -1,6 +1,7 @@
 """Ready-made plots. To draw a result on axes of your own, use its ``plot`` method."""
 
 from ._images import plot_loops, plot_tracks
+from ._picking import pick_loops
 from ._stereo import plot_epipolar_line, plot_loops_3d, plot_matches
 
-__all__ = ["plot_epipolar_line", "plot_loops", "plot_loops_3d", "plot_matches", "plot_tracks"]
+__all__ = ["pick_loops", "plot_epipolar_line", "plot_loops", "plot_loops_3d", "plot_matches", "plot_tracks"]

@@ -1,10 +1,10 @@
 """Loops through time: tracks, time-distance diagrams and oscillations."""
 
-from ._linking import track_loops
 from ._motion import Motion, measure_motion
 from ._oscillation import OscillationFit, fit_oscillation
 from ._search import find_oscillations
 from ._time_distance import TimeDistance, time_distance
+from ._tracking import track_loops
 from ._tracks import Track, TrackSet
 
 __all__ = [

@@ -34,8 +34,8 @@ def followed(profiles: Profiles, first: int, expected: np.ndarray, owners: np.nd
             here = np.array([frame])
             known = expected[frame] - expected[first]
             predicted = position + velocity / 2 + known
-            costs = _costs(profiles, frame, reference, predicted)
-            shift = np.where(seen > 0, _cheapest_chain(costs, owners) - profiles.room, predicted)
+            likeliest = likeliest_shifts(profiles.values[frame], profiles.window, reference, [predicted], owners)
+            shift = np.where(seen > 0, likeliest, predicted)
             for _ in range(2):
                 values, weights = profiles.read(here, shift[None])
                 match = matched(values[0], weights[0], reference)
@@ -51,16 +51,26 @@ def followed(profiles: Profiles, first: int, expected: np.ndarray, owners: np.nd
     return shifts
 
 
-def _costs(profiles: Profiles, frame: int, reference: np.ndarray, predicted: np.ndarray) -> np.ndarray:
-    """Give, for each place and whole shift, how unlikely it is, as a negative logarithm."""
-    window = profiles.window
+def likeliest_shifts(
+    values: np.ndarray, window: np.ndarray, reference: np.ndarray, guesses: list[np.ndarray], owners: np.ndarray
+) -> np.ndarray:
+    """Give for each row of values the whole shift that matches its reference well, and is near one of the guesses."""
+    costs = _mismatch(values[:, 2:-2].astype(float), window, reference)
+    shifts = np.arange(costs.shape[1]) - costs.shape[1] // 2
+    miss = np.abs(shifts - np.array(guesses)[..., None]).min(axis=0)
+    return shifts[_cheapest_chain(costs + COST_OF_MISS * np.log1p((miss / USUAL_MISS) ** 2), owners)]
+
+
+def _mismatch(values: np.ndarray, window: np.ndarray, reference: np.ndarray) -> np.ndarray:
+    """Tell how unlike its reference each row is at each whole shift, as a negative log-likelihood."""
+    offsets = np.arange(window.shape[1]) - window.shape[1] // 2
     level = 1 / np.sqrt(window.sum(axis=1, keepdims=True)) * np.ones_like(window)
-    slope = profiles.offsets / np.sqrt(window @ profiles.offsets**2)[:, None]
+    slope = offsets / np.sqrt(window @ offsets**2)[:, None]
     for background in (level, slope):
         reference = reference - np.sum(window * reference * background, axis=1, keepdims=True) * background
     size = np.sqrt(np.sum(window * reference**2, axis=1, keepdims=True)) + TINY
 
-    stretches = sliding_window_view(profiles.values[frame, :, 2:-2].astype(float), window.shape[1], axis=1)
+    stretches = sliding_window_view(values, window.shape[1], axis=1)
     filters = np.stack([level, slope, reference / size], axis=-1) * window[..., None]
     on_level, on_slope, on_reference = np.moveaxis(np.ascontiguousarray(stretches) @ filters, -1, 0)
     variance = np.einsum("plx,plx,px->pl", stretches, stretches, window) - on_level**2 - on_slope**2
@@ -68,8 +78,7 @@ def _costs(profiles: Profiles, frame: int, reference: np.ndarray, predicted: np.
 
     misfit = SAMPLES / 2 * np.log(1 - explained + BEST_MISFIT)
     change = np.log1p((np.log(np.maximum(on_reference / size, 0.1)) / USUAL_CHANGE) ** 2)
-    miss = np.arange(-profiles.room, profiles.room + 1) - predicted[:, None]
-    return misfit + change + COST_OF_MISS * np.log1p((miss / USUAL_MISS) ** 2)
+    return misfit + change
 
 
 def _cheapest_chain(costs: np.ndarray, owners: np.ndarray) -> np.ndarray:

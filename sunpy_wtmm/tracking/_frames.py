@@ -1,41 +1,45 @@
-"""What makes images a sequence: one observer, distinct times, and a Sun that turns between them."""
+"""What makes images a sequence: one observer, one unit and distinct times."""
 
+import tempfile
 import warnings
+import zlib
 from collections.abc import Iterable, Iterator, Sequence, Sized
-from typing import Any
+from contextlib import contextmanager
+from typing import IO, Any
 
-import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord
 from astropy.time import Time
-from sunpy.coordinates import HeliographicStonyhurst, Helioprojective, propagate_with_solar_surface
 from sunpy.map import GenericMap, MapSequence
 
-from .._geometry import Geometry, require_map, with_depth
+from .._geometry import Geometry, require_map
+from .._image import measured_values
 from .._runtime.progress import progress_bar
 from ..exceptions import WTMMWarning
 
-# Observers near the Earth differ by less than the first; Solar Orbiter at perihelion moves slower than the second.
-OBSERVER_SLACK = 0.5 * u.deg
-OBSERVER_SPEED = 10 * u.deg / u.day
+# A warning names at most so many frames.
 MOST_NAMED = 5
+# So many pixels a side are enough to tell two images apart.
+FINGERPRINT_SAMPLES = 64
 
 
 def checked_frames(maps: Iterable[GenericMap]) -> Iterator[tuple[GenericMap, Geometry]]:
     """Yield each Map with its geometry, and stop at the first that does not belong to the sequence."""
     if isinstance(maps, GenericMap | str) or not isinstance(maps, Iterable | MapSequence):
         raise TypeError(f"maps must be a MapSequence or an iterable of Maps, not {type(maps).__name__}.")
-    seen: dict[str, int] = {}
+    seen: dict[str, tuple[int, int]] = {}
     for index, smap in enumerate(maps):
         require_map(smap, f"Frame {index}")
         geometry = Geometry.of_map(smap)
-        if not isinstance(geometry.frame, Helioprojective):
+        if not geometry.is_on_sky:
             raise ValueError(f"Frame {index} is not helioprojective. Use the original images, not projections of them.")
         if not seen:
             first, unit, wavelength = geometry, smap.unit, smap.wavelength
-        if (earlier := seen.setdefault(geometry.date.isot, index)) != index:
-            raise ValueError(f"Frames {earlier} and {index} have the same time, {geometry.date.isot}. Remove one.")
-        _require_same_observer(first, geometry, index)
+        if not geometry.viewpoint.is_same_observer(first.viewpoint):
+            raise ValueError(
+                f"Frame {index} was taken by another observer than frame 0. "
+                "Give each spacecraft its own sequence; reconstruct_loops combines two."
+            )
+        _require_new_time(seen, index, geometry.date.isot, _fingerprint(smap.data))
         if smap.unit != unit:
             raise ValueError(f"Frame {index} is in {smap.unit} but frame 0 in {unit}. Calibrate all frames alike.")
         if smap.wavelength != wavelength:
@@ -54,57 +58,68 @@ def frames_with_progress(maps: Iterable[GenericMap], progress: bool | None) -> I
             bar.update()
 
 
+def _fingerprint(data: Any) -> int:
+    rows, columns = (size // FINGERPRINT_SAMPLES + 1 for size in data.shape)
+    return zlib.crc32(np.ascontiguousarray(data[::rows, ::columns], float).tobytes())
+
+
+def _require_new_time(seen: dict[str, tuple[int, int]], index: int, date: str, fingerprint: int) -> None:
+    earlier, its_fingerprint = seen.setdefault(date, (index, fingerprint))
+    if earlier == index:
+        return
+    if fingerprint == its_fingerprint:
+        raise ValueError(f"Frames {earlier} and {index} are the same image at the same time, {date}. Remove one.")
+    raise ValueError(
+        f"Frames {earlier} and {index} are different images with the same time, {date}. If they were aligned by "
+        "reproject_to, or given one header, their dates were overwritten. Use the original Maps, which need no "
+        "aligning; or put back each one's meta['date-obs'] and, if they were derotated, pass solar_rotation=False."
+    )
+
+
+def is_empty(values: np.ndarray, missing: np.ndarray) -> bool:
+    """Tell whether the `measured_values` of a frame show nothing: as in an eclipse, or when its data were lost."""
+    measured = values[~missing] if missing.any() else values
+    return not measured.size or bool(measured.min() == measured.max())
+
+
 def warn_of_empty_frames(empty: list[int], times: Time) -> None:
-    """Name the frames that are passed over."""
+    """Name the frames that are passed over, or refuse the sequence if none is left."""
+    if len(empty) == len(times):
+        raise ValueError("Every frame is empty: blank, masked or all of one value. Check the data and their masks.")
     if empty:
         names = ", ".join(f"{index} ({times[index].isot})" for index in empty[:MOST_NAMED])
         more = f" and {len(empty) - MOST_NAMED} more" if len(empty) > MOST_NAMED else ""
-        message = f"There is no image in frame {names}{more}: all is blank or masked. It counts as a gap."
+        message = f"Passing over empty frame {names}{more}: blank, masked or all of one value. The sequence has a gap."
         warnings.warn(message, WTMMWarning, stacklevel=4)
 
 
-def _require_same_observer(first: Geometry, other: Geometry, index: int) -> None:
-    if not other.viewpoint.is_same_observer(first.viewpoint):
-        raise ValueError(
-            f"Frame {index} was taken by another observer than frame 0. "
-            "Give each spacecraft its own sequence; reconstruct_loops combines two."
-        )
+class SecondLook:
+    """Gives the `measured_values` of frames again: from a list if they are in one, else from a temporary file."""
+
+    def __init__(self, maps: Any, file: IO[bytes] | None) -> None:
+        self._maps, self._file = maps, file
+        self._positions: dict[int, int] = {}
+
+    def keep(self, index: int, values: np.ndarray, missing: np.ndarray) -> None:
+        """Note a frame. All are noted before any is asked for."""
+        if self._file is not None:
+            self._positions[index] = self._file.tell()
+            np.save(self._file, values)
+            np.save(self._file, np.packbits(missing))
+
+    def __getitem__(self, index: int) -> tuple[np.ndarray, np.ndarray]:
+        if self._file is None:
+            return measured_values(self._maps[int(index)])
+        self._file.seek(self._positions[index])
+        values, packed = np.load(self._file), np.load(self._file)
+        return values, np.unpackbits(packed, count=values.size).reshape(values.shape).astype(bool)
 
 
-def sky_angles(coords: Any) -> np.ndarray:
-    """Give helioprojective angles in arcseconds, along the last axis."""
-    return np.stack([coords.Tx.to_value(u.arcsec), coords.Ty.to_value(u.arcsec)], axis=-1)
-
-
-def carried(angles: np.ndarray, source: Helioprojective, target: Helioprojective) -> np.ndarray:
-    """Move positions on the disk with the Sun's differential rotation. Those off the limb, or setting, stay."""
-    points = SkyCoord(angles[..., 0], angles[..., 1], unit=u.arcsec, frame=source)
-    with warnings.catch_warnings(), np.errstate(invalid="ignore"), propagate_with_solar_surface():
-        warnings.filterwarnings("ignore", "The conversion of these 2D helioprojective coordinates to 3D is all NaNs")
-        moved = points.frame.make_3d().transform_to(target)
-        stays = ~(moved.distance < target.observer.radius)
-    return np.where(stays[..., None], angles, sky_angles(moved))
-
-
-def stacked_frame(frames: Sequence[Helioprojective]) -> Helioprojective:
-    """Combine frames into one with an array of observers, so that a single transformation serves them all."""
-    times = Time([frame.obstime for frame in frames])
-    place = [u.Quantity([getattr(frame.observer, name) for frame in frames]) for name in ("lon", "lat", "radius")]
-    return Helioprojective(observer=HeliographicStonyhurst(*place, obstime=times), obstime=times, rsun=frames[0].rsun)
-
-
-def as_sight_lines(coords: SkyCoord, frame: Helioprojective) -> tuple[np.ndarray, Helioprojective]:
-    """Give a user's coordinates as angles, with the frame that they hold in: their own if complete, else ``frame``."""
-    own = coords.frame
-    if not isinstance(own, Helioprojective):
-        return sky_angles(with_depth(coords, frame).transform_to(frame, merge_attributes=False)), frame
-    is_complete = own.observer is not None and own.obstime is not None
-    return sky_angles(own), own.replicate_without_data() if is_complete else frame
-
-
-def mm_per_arcsec(angles: np.ndarray, frame: Helioprojective) -> float:
-    """Give the length that an arcsecond spans at the surface or, off the limb, in the plane of the sky."""
-    distance, radius = frame.observer.radius.to_value(u.Mm), frame.rsun.to_value(u.Mm)
-    arcsec = np.radians(1 / 3600)
-    aside = distance * np.sin(np.linalg.norm(angles) * arcsec)
-    return float((np.sqrt(distance**2 - aside**2) - np.sqrt(max(radius**2 - aside**2, 0))) * arcsec)
+@contextmanager
+def second_look(maps: Iterable[GenericMap]) -> Iterator[SecondLook]:
+    """Open a `SecondLook`."""
+    if isinstance(maps, Sequence | MapSequence):
+        yield SecondLook(maps, None)
+    else:
+        with tempfile.TemporaryFile() as file:
+            yield SecondLook(None, file)

@@ -17,15 +17,15 @@ from .._curveset import curves_of
 from .._geometry import Anchors, Geometry
 from .._image import measured_values
 from .._image.strips import normals
+from ..detect import FWHM_PER_SIGMA
 from ..exceptions import WTMMWarning
 from ..loopset import LoopSet, geometry_of, require_loops
 from ._cross_sections import Places, apparent_sigmas, patch_without_hits, window_around
 from ._following import followed
-from ._frames import frames_with_progress, warn_of_empty_frames
+from ._frames import frames_with_progress, is_empty, warn_of_empty_frames
 from ._jitter import SEARCH_REACH, Jitter, Landmarks, common_shift
 from ._registration import WIDEST_WINDOW, Profiles, offsets_for, refined
 
-FWHM_PER_SIGMA = np.sqrt(8 * np.log(2))
 # In frames: the reference for each is the mean of about this many on each side.
 MEMORY = 15
 
@@ -232,12 +232,12 @@ def _read(
         points = axes.anchors.pixels_in(geometry)
         zoom = axes.pixel / geometry.pixel_size.to_value(u.arcsec)
         window = window_around(points, zoom * max(axes.offsets[-1], SEARCH_REACH * with_landmarks), geometry.shape)
-        values, missing = (each[window] for each in measured_values(smap))
+        values, missing = measured_values(smap, window)
         patch = patch_without_hits(values, missing, window)
         steps = axes.sides * zoom * normals(points, axes.starts, geometry)
         dates.append(geometry.date)
         profiles.append(axes.places.averaged(patch.strips(points, steps, axes.offsets)))
-        if missing.all() or not np.ptp(patch.values):
+        if is_empty(values, missing):
             profiles[-1][:] = np.nan
             empty.append(index)
         elif with_landmarks and landmarks is None:

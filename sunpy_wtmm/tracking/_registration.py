@@ -76,11 +76,6 @@ class Profiles:
         return type(self)(*per_frame, self.window[places])
 
     @property
-    def offsets(self) -> np.ndarray:
-        """The offsets within the window."""
-        return np.arange(self.window.shape[1]) - self.window.shape[1] // 2
-
-    @property
     def room(self) -> int:
         """The largest shift at which the window can still be read."""
         return (self.values.shape[2] - self.window.shape[1]) // 2 - 2
@@ -163,7 +158,7 @@ def _refined(profiles: Profiles, shifts: np.ndarray, memory: float) -> Shifts:
     for _ in range(ROUNDS):
         values, weights = profiles.read(frames, shifts)
         present = trust * (weights.sum(axis=-1) > 0)
-        reference = _mean_of_others(values, present[..., None], memory)
+        reference = mean_of_others(values, present[..., None], memory)
         match = matched(values, weights, reference)
         # The references move as the other frames do, so a full step would overshoot among few frames.
         shifts = shifts + match.step * (1 - 1 / max(min(len(frames), 2 * memory), 2))
@@ -173,7 +168,7 @@ def _refined(profiles: Profiles, shifts: np.ndarray, memory: float) -> Shifts:
     return Shifts(np.where(is_measured, shifts, np.nan), np.where(is_measured, error, np.nan))
 
 
-def _mean_of_others(values: np.ndarray, weights: np.ndarray, memory: float) -> np.ndarray:
+def mean_of_others(values: np.ndarray, weights: np.ndarray, memory: float) -> np.ndarray:
     """Average the frames round each, but not itself, whose noise would match too well."""
     return _sum_of_others(values * weights, memory) / (_sum_of_others(weights, memory) + TINY)
 
@@ -192,5 +187,5 @@ def _steadied(errors: np.ndarray) -> np.ndarray:
     """Pool the noise of nearby frames: one profile has too few samples to tell its own, unless that is far higher."""
     known = np.isfinite(errors)
     variances = np.where(known, errors, 0) ** 2
-    usual = _mean_of_others(variances, known.astype(float), 5)
+    usual = mean_of_others(variances, known.astype(float), 5)
     return np.where(known, np.sqrt(np.maximum(usual, variances / 2)), np.inf)

@@ -1,24 +1,19 @@
 """One loop through time, and all those of a sequence."""
 
 from collections.abc import Mapping, Sequence
-from copy import deepcopy
 from dataclasses import replace
 from functools import cached_property
-from numbers import Integral
-from typing import Any, Self, overload
+from typing import Any, Self
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
-from astropy.table import QTable
 from astropy.time import Time
 
 from .._curves import Curves, directions
-from .._curveset import checked_index, describe, selected_indices
-from .._geometry import Geometry
-from .._io import PathLike, read_curves, write_curves
+from .._curveset import StoredSet, checked_index
+from .._geometry import Anchors, Geometry
 from ..loopset import LoopSet
-from ._frames import as_sight_lines, carried, mm_per_arcsec, sky_angles, stacked_frame
 
 # In pixels: a point further than this from a loop in every frame was meant for another loop.
 NEAR = 25
@@ -70,7 +65,7 @@ class Track:
         -------
         `~astropy.units.Quantity`
             For each of `frames`, the distance from the loop's median position in the plane of the sky, positive
-            towards the outside of the arch. NaN where the traced loop stops short of the point.
+            towards the outside of the arch. NaN where the loop stops short of the point.
 
         Examples
         --------
@@ -82,18 +77,18 @@ class Track:
         """
         if not isinstance(at, SkyCoord) or at.size != 1:
             raise TypeError("at must be a SkyCoord of a single point, such as track.loops[0][40].")
-        frames = [geometry.frame for geometry in self._geometries]
-        point, source = as_sight_lines(at.reshape(()), frames[0])
-        points = np.tile(point, (len(frames), 1))
-        if self._settings["solar_rotation"]:
-            points = carried(points, source, stacked_frame(frames))
-        curves = [sky_angles(loop) - origin for loop, origin in zip(self.loops, points, strict=True)]
+        anchor = Anchors.of(at.reshape(()), self._geometries[0], solar_rotation=self._settings["solar_rotation"])
+        points = [anchor.angles_from(geometry.viewpoint) for geometry in self._geometries]
+        if np.isnan(points[0]).any():
+            raise ValueError("The point lies behind the Sun, or is not finite. Check its frame and time.")
+        frames = enumerate(zip(self._geometries, points, strict=True))
+        curves = [geometry.to_angles(self._curves.xy(index)) - point for index, (geometry, point) in frames]
         reach = NEAR * self._geometries[0].pixel_size.to_value(u.arcsec)
         along, across = _slit(curves, reach)
         shifts = np.array([_crossing(curve @ along, curve @ across, 2 * reach) for curve in curves])
         if np.isnan(shifts).all():
             raise ValueError("The point lies beyond the end of this loop. Choose one beside it, nearer its top.")
-        return (shifts - np.nanmedian(shifts)) * mm_per_arcsec(points[0], frames[0]) * u.Mm
+        return (shifts - np.nanmedian(shifts)) * self._geometries[0].viewpoint.mm_per_arcsec(points[0]) * u.Mm
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Track) and self._identity == other._identity
@@ -133,12 +128,13 @@ def _crossing(along: np.ndarray, across: np.ndarray, reach: float) -> float:
     return min(crossings[np.abs(crossings) < reach], key=abs, default=np.nan)
 
 
-class TrackSet(Sequence[Track]):
+class TrackSet(StoredSet[Track]):
     """
     The tracks of a sequence of images: an immutable sequence of `Track`.
 
     An integer gives a `Track`; a slice, a boolean mask or a list of indices gives another `TrackSet`. Get one from
-    `track_loops` or `read`.
+    `track_loops` or `read`. Its `summary` has a row per track: how many ``frames``, the first and the last, the
+    ``duration``, and the median ``length`` and ``width``.
 
     Examples
     --------
@@ -148,52 +144,16 @@ class TrackSet(Sequence[Track]):
     ['frames', 'first_frame', 'last_frame', 'duration', 'length', 'width']
     """
 
+    _KIND, _NOUN = "TrackSet", "track"
+
     def __init__(self, curves: Curves, geometries: Sequence[Geometry], settings: Mapping[str, Any]) -> None:
-        self._curves, self._geometries, self._settings = curves, list(geometries), dict(settings)
+        super().__init__(curves, settings)
+        self._geometries = list(geometries)
         track = curves.per_curve["track"]
         self._starts = np.searchsorted(track, np.arange(track.max(initial=-1) + 2))
 
     def __len__(self) -> int:
         return len(self._starts) - 1
-
-    def _detections(self, index: int) -> np.ndarray:
-        return np.arange(self._starts[index], self._starts[index + 1])
-
-    @overload
-    def __getitem__(self, index: int) -> Track: ...
-    @overload
-    def __getitem__(self, index: slice | Sequence[int] | np.ndarray) -> Self: ...
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, Integral):
-            curves = self._curves.take(self._detections(checked_index(index, len(self), "track")))
-            return Track(curves, self._geometries, self._settings)
-        chosen = selected_indices(index, len(self))
-        curves = self._curves.take(np.concatenate([np.empty(0, int), *map(self._detections, chosen)]))
-        track = np.repeat(np.arange(len(chosen)), np.diff(self._starts)[chosen])
-        return type(self)(
-            replace(curves, per_curve={**curves.per_curve, "track": track}), self._geometries, self._settings
-        )
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        """The options that made the set, as plain values."""
-        return deepcopy(self._settings)
-
-    @property
-    def summary(self) -> QTable:
-        """A row per track: how many ``frames``, the first and last, ``duration``, median ``length`` and ``width``."""
-        frame, first, last = self._curves.per_curve["frame"], self._starts[:-1], self._starts[1:] - 1
-        seconds = (Time([geometry.date for geometry in self._geometries]) - self._geometries[0].date).sec
-        pixels = np.array([geometry.pixel_size.to_value(u.arcsec) for geometry in self._geometries])
-        sizes = {
-            "length": self._curves.pixel_lengths(self._geometries[0].stretch) * pixels[frame],
-            "width": self._curves.per_curve["width"].to_value(u.arcsec),
-        }
-        table = QTable({"frames": np.diff(self._starts), "first_frame": frame[first], "last_frame": frame[last]})
-        table["duration"] = (seconds[frame[last]] - seconds[frame[first]]) * u.s
-        for name, column in sizes.items():
-            table[name] = [np.median(column[self._detections(index)]) for index in range(len(self))] * u.arcsec
-        return table
 
     def loops_in(self, frame: int) -> LoopSet:
         """
@@ -221,58 +181,48 @@ class TrackSet(Sequence[Track]):
         per_curve = {name: column for name, column in curves.per_curve.items() if name != "frame"}
         return LoopSet(replace(curves, per_curve=per_curve), self._geometries[frame], self._settings["detection"])
 
-    def write(self, path: PathLike, *, overwrite: bool = False) -> None:
-        """
-        Save the tracks, with every frame's WCS and the settings. The file appears whole or not at all.
+    def _detections(self, position: int) -> np.ndarray:
+        return np.arange(self._starts[position], self._starts[position + 1])
 
-        Parameters
-        ----------
-        path : str or `~pathlib.Path`
-            Its suffix chooses the format: ``.fits``, ``.ecsv`` or ``.asdf``.
-        overwrite : bool, optional
-            Whether to replace an existing file.
+    def _item(self, position: int) -> Track:
+        return Track(self._curves.take(self._detections(position)), self._geometries, self._settings)
 
-        Examples
-        --------
-        >>> from sunpy_wtmm import data, track_loops
-        >>> track_loops(frame.map for frame in data.simulated_sequence(frames=2)).write("tracks.fits")
-        """
+    def _subset(self, positions: np.ndarray) -> Self:
+        curves = self._curves.take(np.concatenate([np.empty(0, int), *map(self._detections, positions)]))
+        track = np.repeat(np.arange(len(positions)), np.diff(self._starts)[positions])
+        renumbered = replace(curves, per_curve={**curves.per_curve, "track": track})
+        return type(self)(renumbered, self._geometries, self._settings)
+
+    def _summary_columns(self) -> dict[str, Any]:
+        frame = self._curves.per_curve["frame"]
+        first, last = frame[self._starts[:-1]], frame[self._starts[1:] - 1]
+        seconds = (Time([geometry.date for geometry in self._geometries]) - self._geometries[0].date).sec
+        pixels = np.array([geometry.pixel_size.to_value(u.arcsec) for geometry in self._geometries])
+        lengths = self._curves.pixel_lengths(self._geometries[0].stretch) * pixels[frame]
+        return {
+            "frames": np.diff(self._starts),
+            "first_frame": first,
+            "last_frame": last,
+            "duration": (seconds[last] - seconds[first]) * u.s,
+            "length": self._medians(lengths) * u.arcsec,
+            "width": self._medians(self._curves.per_curve["width"].to_value(u.arcsec)) * u.arcsec,
+        }
+
+    def _medians(self, column: np.ndarray) -> np.ndarray:
+        return np.array([np.median(column[self._detections(position)]) for position in range(len(self))])
+
+    def _file_content(self) -> tuple[dict[str, Any], dict[str, Any]]:
         curves = self._curves
-        frames, angles = curves.per_curve["frame"][curves.owners], np.empty((curves.starts[-1], 2))
+        pixels = np.column_stack([curves.per_point["x"], curves.per_point["y"]])
+        frames, angles = curves.per_curve["frame"][curves.owners], np.empty(pixels.shape)
         for frame in np.unique(frames):
-            rows = frames == frame
-            angles[rows] = sky_angles(
-                self._geometries[frame].to_world(*(curves.per_point[name][rows] for name in "xy"))
-            )
-        derived = {"Tx": angles[:, 0] * u.arcsec, "Ty": angles[:, 1] * u.arcsec}
-        metadata = {"settings": self.settings, "frames": [geometry.to_header() for geometry in self._geometries]}
-        write_curves(path, "TrackSet", curves, derived, metadata, overwrite)
+            angles[frames == frame] = self._geometries[frame].to_angles(pixels[frames == frame])
+        headers = [geometry.to_header() for geometry in self._geometries]
+        return {"Tx": angles[:, 0] * u.arcsec, "Ty": angles[:, 1] * u.arcsec}, {"frames": headers}
 
     @classmethod
-    def read(cls, path: PathLike) -> Self:
-        """
-        Open a file that `write` saved.
-
-        Parameters
-        ----------
-        path : str or `~pathlib.Path`
-            A FITS, ECSV or ASDF file.
-
-        Examples
-        --------
-        >>> from sunpy_wtmm import TrackSet, data, track_loops
-        >>> track_loops(frame.map for frame in data.simulated_sequence(frames=2)).write("tracks.ecsv")
-        >>> TrackSet.read("tracks.ecsv")[0].frames
-        array([0, 1])
-        """
-        curves, metadata = read_curves(path, "TrackSet")
+    def _from_file(cls, curves: Curves, metadata: dict[str, Any]) -> Self:
         return cls(curves, [Geometry.from_header(header) for header in metadata["frames"]], metadata["settings"])
 
     def _headline(self) -> str:
         return f"TrackSet: {len(self)} through {len(self._geometries)} frames"
-
-    def __repr__(self) -> str:
-        return describe(self._headline(), self.summary)
-
-    def _repr_html_(self) -> str:
-        return describe(self._headline(), self.summary, as_html=True)

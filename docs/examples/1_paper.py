@@ -17,33 +17,35 @@ scales = wtmm.wavelet_scales()
 shortest = 70 * u.pix * smap.scale[0]
 
 # %%
-# The chains at scale 6 that are longer than 70 pixels. They run along the loops' flanks.
+# The chains at scale 6 that are longer than 70 pixels. Most run along the loops' flanks; the crooked ones outline
+# moss and other patches.
 
 edges = wtmm.detect_edges(smap, scales[6], min_length=shortest)
 plot_loops(smap, edges)
 
 # %%
-# Along a complete loop the argument swings round, and the modulus rises towards the feet. Along an incomplete one the
-# argument hardly changes, and the modulus fades. We take the long chains that arch the most and the least.
+# Along a complete loop the argument swings round by half a turn, and the modulus is least near the top. Along an
+# incomplete one the argument changes little, and the modulus rises towards the only foot. A chain may double back
+# round a loop's end, so we split the chains at sharp turns. Of the longest, we take those whose argument varies the
+# most and the least.
 
-samples = [edges.samples(index) for index in range(12)]
-thickness = [np.linalg.eigvalsh(np.cov(each["x"].value, each["y"].value))[0] for each in samples]
-chosen = {"Complete": np.argmax(thickness), "Incomplete": np.argmin(thickness)}
+flanks = wtmm.detect_edges(smap, scales[6], max_turn=45 * u.deg)
+samples = [flanks.samples(index) for index in range(8)]
+arguments = [np.degrees(np.unwrap(points["argument"].value)) for points in samples]
+spreads = [np.std(argument) for argument in arguments]
 figure = plt.figure(figsize=(12, 7), layout="constrained")
-for row, (name, index) in enumerate(chosen.items()):
+for row, (name, index) in enumerate({"Complete": np.argmax(spreads), "Incomplete": np.argmin(spreads)}.items()):
     axes = figure.add_subplot(2, 3, 3 * row + 1, projection=smap)
-    plot_loops(smap, edges[[index]], axes=axes, color="red").set_title(name)
-    points = samples[index]
-    values = {
-        "Modulus [DN]": points["modulus"].value,
-        "Argument [deg]": np.degrees(np.unwrap(points["argument"].value)),
-    }
-    for column, (label, value) in enumerate(values.items(), 2):
-        axes = figure.add_subplot(2, 3, 3 * row + column, xlabel="Distance [arcsec]", ylabel=label)
-        axes.plot(points["distance"].value, value)
+    plot_loops(smap, flanks[[index]], axes=axes, color="red").set_title(name)
+    distance, argument = samples[index]["distance"].value, arguments[index]
+    axes = figure.add_subplot(2, 3, 3 * row + 2, xlabel="Distance [arcsec]", ylabel="Modulus [DN]")
+    axes.plot(distance, samples[index]["modulus"].value)
+    axes = figure.add_subplot(2, 3, 3 * row + 3, xlabel="Distance [arcsec]", ylabel="Argument [deg]")
+    axes.plot(distance, argument)
+    axes.set_ylim(argument.mean() - 140, argument.mean() + 140)
 
 # %%
-# Small scales break loops up, and large ones merge them.
+# A small scale tells neighbouring strands apart. A large one merges them, and gives fewer, smoother chains.
 
 figure = plt.figure(figsize=(14, 4.2), layout="constrained")
 for place, index in enumerate([2, 6, 12], 1):
@@ -60,7 +62,7 @@ curves = {"Chains over 70 pixels": (scan["count"], 154), "Longest chain [pixels]
 for axes, (label, (values, manual)) in zip(panels, curves.items(), strict=True):
     axes.plot(values, ".-", label="Maxima chains")
     axes.axhline(manual, color="grey", label="Manual tracing")
-    axes.set(xlabel="Scale index", ylabel=label)
+    axes.set(xlabel="Scale index", ylabel=label, ylim=(0, 1.15 * max(values)))
     axes.legend()
 
 # %%
@@ -81,9 +83,9 @@ print("The paper             ~140     ~486  -2.78 +/- 0.1")
 print(f"This package    {result.count:10} {result.longest.value:8.0f}  {result.slope:.2f} +/- {result.slope_error:.2f}")
 
 # %%
-# Count and longest length agree to about 5%. They cannot be identical: the paper's image was flat-fielded and de-spiked
-# while ours is raw, and it states neither its threshold nor its region's corner. Its program also links whole pixels,
-# where we follow contours, so chains part at different places.
+# Count and longest length agree with the paper's to about 5%. They cannot be identical: the paper's image was
+# flat-fielded and de-spiked while ours is raw, and it states neither its threshold nor its region's corner. Its program
+# also links whole pixels, where we follow contours, so chains part at different places.
 #
 # The slope differs by more than its error. The distribution is no pure power law but steepens with length, so a slope
 # depends on the estimator, which the paper does not name. On the chains of the authors' own program, maximum likelihood

@@ -47,7 +47,7 @@ def read_tracings(
         The image that was traced.
     origin : {0, 0.5, 1}, optional
         The coordinate of the centre of the first pixel: 0 in Python and IDL, 0.5 in ImageJ's selections, and 1 in FITS
-        and DS9. The default is 1 for DS9 regions, and otherwise 0.
+        and DS9. The default is 1 for DS9 regions and where the table says "1-based", and otherwise 0.
     columns : sequence of str or int, optional
         The columns of loop, x and y, or of x and y alone: their names, or their numbers from 0.
     unit : `~astropy.units.Unit` or str, optional

@@ -95,7 +95,7 @@ def _values_and_marks(smap: GenericMap, window: Window) -> tuple[np.ndarray, np.
 
 def _blank_pixels(values: np.ndarray, marked: np.ndarray, meta: Any) -> np.ndarray:
     """Find the pixels stored as BLANK, which sunpy scales by BSCALE and BZERO like any other."""
-    scale, zero = (value if isinstance(value, Real) else 0 for value in (meta.get("bscale"), meta.get("bzero")))
+    scale, zero = (float(each) if isinstance(each, Real) else 0.0 for each in (meta.get("bscale"), meta.get("bzero")))
     scale = scale or 1
     blank = zero + scale * meta["blank"]
     # The keyword often outlives arithmetic on the data, after which only a negative value can still mean "no data".

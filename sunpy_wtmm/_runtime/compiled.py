@@ -46,12 +46,12 @@ def inlined(function: Function) -> Function:
 
 
 def _jit(function: Function, *switches: str) -> Function:
-    options = _OPTIONS | {switch: True for switch in switches if _is_known(switch)}
+    options: dict[str, Any] = _OPTIONS | {switch: True for switch in switches if _is_known(switch)}
     # Numba's cache outlives an upgrade, and notices changes only in a function's own file. Its files carry this name.
     function.__qualname__ += f"_{_FINGERPRINT}"
     # The errors mean that no folder can be written, or that this Numba keeps its cache in another way.
     with suppress(RuntimeError, OSError, AttributeError):
-        dispatcher = numba.njit(cache=True, **options)(function)
+        dispatcher: Any = numba.njit(cache=True, **options)(function)
         dispatcher._cache = _ForgivingCache(dispatcher._cache)  # noqa: SLF001
         return cast(Function, dispatcher)
     return cast(Function, numba.njit(**options)(function))

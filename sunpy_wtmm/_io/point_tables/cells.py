@@ -4,6 +4,7 @@ import csv
 import math
 import re
 from collections.abc import Sequence
+from itertools import accumulate
 from typing import NamedTuple
 
 # In order of preference; None stands for any run of spaces.
@@ -12,6 +13,7 @@ SEPARATORS = ("\t", ";", "|", ",", None)
 SNIFFED_LINES = 300
 _COMMENT = re.compile(r"""\s*["']?(#+|%+|!+|//|>|;+)""")
 _TRAILING_COMMENT = re.compile(r"(?<=\d)\s+(#|%|!|//|;\s*[^\W\d]{2}[^;]*$).*")
+_CELL_OF_SEVERAL_LINES = re.compile(r'(?<![^\n,;\t])"[^"\n,;\t][^"\n]*(\n[^"\n]*){1,5}"(?![^\n,;\t])')
 _WORD = re.compile(r""""[^"]*"|'[^']*'|\S+""")
 _NUMBER = re.compile(r"[+-]?(\d+(\.\d*|,\d+)?|[.,]\d+)([ed][+-]?\d+)?", re.IGNORECASE)
 _GROUPED = re.compile(r"[+-]?\d{1,3}(?:([,.' ])\d{3})+(?!\1)[.,]\d+|[+-]?\d{1,3}(?:([' ])\d{3})+")
@@ -81,12 +83,20 @@ def check_decimal_marks(cells: Sequence[tuple[Line, str]]) -> None:
 
 def split_lines(text: str) -> tuple[list[Line], str | None]:
     """Split every line at the separator that gives the most rows of numbers, and name that separator."""
-    texts = text.split("\n")
-    sample = [each for each in texts if each.strip() and not _COMMENT.match(each)][:SNIFFED_LINES]
+    texts = _numbered_lines(text)
+    sample = [each for each in texts.values() if each.strip() and not _COMMENT.match(each)][:SNIFFED_LINES]
     rows = {each: sum(_has_two_numbers(line, each) for line in sample) for each in SEPARATORS}
     fields = {each: sum(len(split(line, each)) for line in sample) for each in SEPARATORS}
     separator = max(SEPARATORS, key=(rows if any(rows.values()) else fields).__getitem__)
-    return [_line(number, each, separator) for number, each in enumerate(texts, 1)], separator
+    return [_line(number, each, separator) for number, each in texts.items()], separator
+
+
+def _numbered_lines(text: str) -> dict[int, str]:
+    """Keep a spreadsheet's cell of several lines within its row, which has the number of its first line."""
+    # Decoding has left no carriage return, so one can stand for such a break.
+    joined = _CELL_OF_SEVERAL_LINES.sub(lambda cell: cell[0].replace("\n", "\r"), text).split("\n")
+    numbers = accumulate((1 + line.count("\r") for line in joined), initial=1)
+    return {number: line.replace("\r", " ") for number, line in zip(numbers, joined, strict=False)}
 
 
 def _has_two_numbers(text: str, separator: str | None) -> bool:

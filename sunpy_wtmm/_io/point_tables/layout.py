@@ -27,13 +27,13 @@ class Layout(NamedTuple):
 def choose_layouts(sheet: Sheet, columns: Sequence[int | str] | None) -> list[Layout]:
     """Go by the caller's choice, the names, or the values. Sets that lie side by side have a layout each."""
     if columns is not None:
-        *label, x, y = (_column_called(sheet, each) for each in columns)
-        return [Layout(label[0] if label else None, x, y)]
+        *label, x_column, y_column = (_column_called(sheet, each) for each in columns)
+        return [Layout(label[0] if label else None, x_column, y_column)]
     if pairs := _named_pairs(sheet):
         return [Layout(label, *pair) for label, pair in zip(_named_labels(sheet, pairs), pairs, strict=True)]
-    for name in sheet.names:
-        if (axis := name.axis()) and axis[0] <= Kind.ARRAY:
-            raise sheet.error(f"the column {name.text!r} has no partner for the other axis. {CHOOSE}")
+    for lone in sheet.names:
+        if (axis := lone.axis()) and axis[0] <= Kind.ARRAY:
+            raise sheet.error(f"the column {lone.text!r} has no partner for the other axis. {CHOOSE}")
     layout = _by_values(sheet)
     if sheet.header is not None:
         x, y = (sheet.names[column].text for column in layout[1:])
@@ -75,14 +75,27 @@ def _named_pairs(sheet: Sheet) -> list[tuple[int, int]]:
         listed = ", ".join(sheet.names[index].text for index in sorted(xs + ys))
         if kind == Kind.SURFACE:
             raise sheet.error(f"{listed} are not positions in an image. Make SkyCoords, and use LoopSet.from_coords.")
-        if kind == Kind.UNCLEAR or len(xs) != len(ys):
+        # In a stack of images, the first axis is not y.
+        is_stack = kind == Kind.ARRAY and any(name.letters == "axis2" for name in sheet.names)
+        if kind == Kind.UNCLEAR or len(xs) != len(ys) or is_stack:
             raise sheet.error(f"it is unclear which of {listed} are x and y. {CHOOSE}")
-        pairs = list(zip(xs, ys, strict=True))
+        if len(xs) > 1 and any(sheet.names[x].is_of_an_end for x in xs):
+            raise sheet.error(f"{listed} give both ends on one row. Save a row for each point, with its loop's number.")
+        pairs = _paired(sheet, xs, ys)
         # Pairs in several units give the same points again.
         units = [sheet.names[x].unit or PIXEL for x in xs]
         best = next((unit for unit in (PIXEL, ARCSEC) if unit in units), units[0])
         return [pair for pair, unit in zip(pairs, units, strict=True) if unit == best]
     return []
+
+
+def _paired(sheet: Sheet, xs: list[int], ys: list[int]) -> list[tuple[int, int]]:
+    """Give x2 its y2 wherever that stands. Columns whose names do not match go together in their order."""
+    y_of_set = {sheet.names[y].set_name: y for y in ys}
+    sets = [sheet.names[x].set_name for x in xs]
+    if sorted(sets) == sorted(y_of_set):
+        ys = [y_of_set[each] for each in sets]
+    return list(zip(xs, ys, strict=True))
 
 
 def _named_labels(sheet: Sheet, pairs: list[tuple[int, int]]) -> Sequence[int | None]:
@@ -97,8 +110,8 @@ def _named_labels(sheet: Sheet, pairs: list[tuple[int, int]]) -> Sequence[int | 
     surest = [index for index in found if sheet.names[index].letters in ("loop", "iloop", "loopid")]
     if len(pairs) == 1 and len(surest) == 1:
         return surest
-    if len(found) > 1 or (found and len(pairs) > 1):
-        listed = ", ".join(repr(sheet.names[index].text) for index in found + [x for x, _ in pairs[1:]])
+    if len(found) > 1 or ((found or named) and len(pairs) > 1):
+        listed = ", ".join(repr(sheet.names[index].text) for index in (found or named) + [x for x, _ in pairs[1:]])
         raise sheet.error(f"it is unclear which of {listed} tells the loops apart. {CHOOSE}")
     if found and not named and not _is_contiguous(sheet, found[0]):
         raise sheet.error(f"it is unclear whether {sheet.names[found[0]].text!r} tells the loops apart. {CHOOSE}")

@@ -7,18 +7,23 @@ from typing import NamedTuple, Self
 PIXEL, ARCSEC = "pix", "arcsec"
 _UNITS = {
     PIXEL: r"p[ix]+(els?)?",
-    ARCSEC: r"arc[ _-]?s(ec(ond)?)?s?|asec|\"|''|′′",
-    "arcmin": r"arc[ _-]?min(ute)?s?",
+    ARCSEC: r"arc[ _-]?s(ec(ond)?)?s?|seconds? of arc|asec|\"|''|′′",
+    "arcmin": r"arc[ _-]?min(ute)?s?|'|′",
     "deg": r"deg(ree)?s?|°",
     "rad": r"rad(ian)?s?",
 }
 # Units that a heading may name without brackets, and that cannot be placed in an image.
-_LENGTHS = r"[kmcuμ]m|microns?|inch(es)?|r[ _]?sun|solrad"
+_LENGTHS = r"[kmcuμ]m|\w*met(re|er)s?|microns?|inch(es)?|r[ _]?(sun|☉|⊙)|solrad|solar[ _]radi(i|us)|mas|milliarc\w+"
 _ANY_UNIT = "|".join([*_UNITS.values(), _LENGTHS])
 _BRACKETED = re.compile(r"[(\[{]([^)\]}]*)[)\]}]?")
 _UNIT_AT_END = re.compile(rf"(?:[ _./,:-]+(?:in[ _])?|(?<=[xy]))({_ANY_UNIT})$")
 # Of a title's words, those that state a unit rather than the size of a pixel.
 _UNIT_IN_PROSE = re.compile(rf"\b(?:in|units?\W*(?:are|is)?)\W*({_ANY_UNIT})(?!\w| ?/| per)")
+_ORIGIN_IN_PROSE = re.compile(
+    r"\b(pix\w*|coord\w*|positions?|[xy])\b[^.;]{0,12}?\b((1|one)[ -](based|indexed)|from 1\b)"
+)
+# A table with such columns has a whole line on each row.
+_ENDS = re.compile(r"start|begin|end|stop|from|to|foot|footpoint|fp")
 _FILLERS = re.compile(r"p[ix]+(els?)?|pos(ition)?|coord(inate)?s?|loop|image|cent(roid|er|re)|location|value")
 
 
@@ -51,6 +56,7 @@ _LABELS = (re.compile(r"i?loop.*|.*loop"), re.compile(rf"({_CURVES}){_SUFFIX}"))
 _VAGUE_LABEL = re.compile(rf"(id|label|name|counter|group|object|line|segment){_SUFFIX}")
 _POINT = re.compile(rf"(pos(ition)?|point|pt|vertex|node){_SUFFIX}")
 _IMAGE = re.compile(rf"(frame|slice|image|file){_SUFFIX}")
+_TIME = re.compile(r"t|(obs)?(time|date)+(obs)?")
 HEADING_OF_BLOCK = re.compile(rf"(loop|line|segment|block|{_CURVES})\b|(loop|{_CURVES})[\d_]", re.IGNORECASE)
 
 
@@ -66,6 +72,11 @@ def units_in_prose(text: str) -> set[str]:
     return {unit_named(found[1]) or "" for found in _UNIT_IN_PROSE.finditer(text.casefold())}
 
 
+def counts_from_one(text: str) -> bool:
+    """Tell whether a title or a header says that the first pixel is 1, as Source Extractor's names do too."""
+    return bool(_ORIGIN_IN_PROSE.search(text.casefold())) or "X_IMAGE" in text
+
+
 class Name(NamedTuple):
     """A heading, taken apart."""
 
@@ -78,10 +89,10 @@ class Name(NamedTuple):
         """Take apart a heading such as ``Solar X [arcsec]`` or ``y_pix``."""
         text, unit = heading.casefold(), None
         if found := _BRACKETED.search(text) or _UNIT_AT_END.search(text):
-            text, unit = text[: found.start()], unit_named(found[1].removeprefix("in "))
+            text, unit = text[: found.start()], unit_named(_without_remark(found[1]))
             # An unknown unit must not pass for pixels, but a remark such as "(0-based)" is no unit.
             unit = unit or (found[1] if found[1].isalpha() and len(found[1]) < 4 else None)
-        return cls(heading, re.findall(r"axis\W?[01]|[^\W\d_]+", text), unit)
+        return cls(heading, re.findall(r"axis\W?\d|[^\W\d_]+", text), unit)
 
     @property
     def letters(self) -> str:
@@ -98,6 +109,16 @@ class Name(NamedTuple):
         # As in north_x, north_y, south_x, south_y.
         ends = [word for word in self.words[:1] + self.words[-1:] if word in ("x", "y")]
         return (Kind.NAMED, "xy".index(ends[0])) if ends and len(self.words) == 2 else None
+
+    @property
+    def set_name(self) -> str:
+        """What tells this coordinate from those of other sets: ``2`` for ``x2``, and ``north`` for ``y_north``."""
+        return re.sub(r"[xy]", "", self.text.casefold())
+
+    @property
+    def is_of_an_end(self) -> bool:
+        """Whether the name is that of a coordinate of one end of a line."""
+        return any(map(_ENDS.fullmatch, self.words))
 
     def label_rank(self) -> int | None:
         """Say how surely the name is that of the loop's label, 0 being surest."""
@@ -117,3 +138,14 @@ class Name(NamedTuple):
     def tells_image(self) -> bool:
         """Whether the name is that of the image in which a point was found."""
         return bool(_IMAGE.fullmatch(self.letters))
+
+    @property
+    def tells_time(self) -> bool:
+        """Whether the name is that of a time, which may be the image's or a click's."""
+        return bool(_TIME.fullmatch(self.letters))
+
+
+def _without_remark(bracketed: str) -> str:
+    """Reduce ``in arcsec from Sun centre`` or ``pixels, 1-based`` to the unit."""
+    found = re.match(rf"(?:in )?({_ANY_UNIT})(?:$|,| [^/])", bracketed.strip())
+    return found[1] if found else bracketed

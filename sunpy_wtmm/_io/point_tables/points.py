@@ -1,10 +1,11 @@
 """Gathering a table's rows into loops, and finding their unit."""
 
+import itertools
 import re
 import unicodedata
 import warnings
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,7 +15,7 @@ from ...exceptions import WTMMWarning
 from ..text import decode_text
 from .cells import Line, check_decimal_marks, is_absent, number_or_nan
 from .layout import Layout, choose_layouts, labels_of
-from .names import ARCSEC, PIXEL, Kind
+from .names import ARCSEC, PIXEL, Kind, unit_named
 from .regions import is_region_file, read_regions
 from .sheet import CHOOSE, Sheet, counts_up
 
@@ -42,11 +43,18 @@ def read_point_table(path: Path, columns: Sequence[int | str] | None = None) -> 
             _check_widths(sheet, layouts)
         groups = [(layout, rows) for layout in layouts for rows in _loops_of(sheet, layout, len(layouts) > 1)]
         loops = _points(sheet, groups)
+        for doubt in itertools.islice(_doubts(sheet, groups, loops), 1):
+            warnings.warn(doubt, WTMMWarning, stacklevel=3)
     except ValueError as error:
         raise ValueError(f"{path}, {error}") from None
     names = [sheet.names[column] for layout in layouts for column in (layout.x, layout.y)]
-    stated = {name.unit for name in names if name.unit} or sheet.units_in_titles
-    return Tracing(loops, stated, ARCSEC if names[0].axis() == (Kind.SKY, 0) else PIXEL)
+    stated = {name.unit for name in names if name.unit} or _units_in_rows(sheet) or sheet.units_in_titles
+    return Tracing(loops, stated, ARCSEC if names[0].axis() == (Kind.SKY, 0) else PIXEL, sheet.origin)
+
+
+def _units_in_rows(sheet: Sheet) -> set[str]:
+    columns = (sheet.column(index) for index, name in enumerate(sheet.names) if name.letters in ("unit", "units"))
+    return {unit for column in columns for field in set(column) if (unit := unit_named(field))}
 
 
 def _check_widths(sheet: Sheet, layouts: list[Layout]) -> None:
@@ -127,6 +135,22 @@ def _points(sheet: Sheet, groups: list[tuple[Layout, list[int]]]) -> list[np.nda
         message = f"{len(lone)} of the loops have only one point, the first in line {lone[0].number}."
         warnings.warn(message, WTMMWarning, stacklevel=4)
     return loops
+
+
+def _doubts(sheet: Sheet, groups: list[tuple[Layout, list[int]]], loops: list[np.ndarray]) -> Iterator[str]:
+    """Tell of loops that were read as written, but may be two, or end in filling."""
+    times = [column for column, name in enumerate(sheet.names) if name.tells_time]
+    for (layout, rows), points in zip(groups, loops, strict=True):
+        loop = f"The loop that begins in line {sheet.rows[rows[0]].number}"
+        for column in times:
+            if 1 < len({sheet.rows[index].field(column) for index in rows} - {""}) <= len(rows) / 2:
+                yield f"{loop} has rows of several times. If they are of different images, save those of one."
+        labels = set() if layout.label is None else {sheet.rows[index].field(layout.label) for index in rows} - {""}
+        if len(labels) > 1 and not all(number_or_nan(label) % 1 == 0 for label in labels):
+            yield f"{loop} joins the labels {' and '.join(sorted(labels))}. If they are different loops, rename one."
+        is_zero, is_minus_one = (np.all(points == mark, axis=1) for mark in (0, -1))
+        if is_zero.sum() > 1 or is_minus_one.any():
+            yield f"{loop} has points at (0, 0) or (-1, -1). If they only fill or separate, leave those cells empty."
 
 
 def _number(row: Line, column: int, name: str) -> float:

@@ -10,7 +10,7 @@ import numpy as np
 from astropy.table import Table
 
 from .cells import Line, is_absent, is_failure, is_number, number_or_nan, split, split_lines
-from .names import HEADING_OF_BLOCK, Name, unit_named, units_in_prose
+from .names import HEADING_OF_BLOCK, Name, counts_from_one, unit_named, units_in_prose
 
 CHOOSE = "Say which columns hold the loop, x and y with columns=, or name them in a header."
 _PROSE = {"and", "are", "is", "in", "of", "the", "then"}
@@ -34,6 +34,8 @@ class Sheet:
     """How many columns the header spans."""
     header: Line | None
     units_in_titles: set[str]
+    origin: int
+    """The number of the first pixel, which is 0 unless a title or the header says otherwise."""
     separator: str | None
 
     @classmethod
@@ -46,14 +48,15 @@ class Sheet:
         rows, blocks, sections = _rows(lines[start:], separator)
         titles = [line for line in lines[:start] if any(line.fields)]
         header = _header(titles, rows, separator)
-        if header is None and not rows:
-            raise ValueError("line 1 onwards: found no row with x and y. Check that this is the right file.")
+        if not rows:
+            _check_is_only_a_header(header, titles)
         names = [] if header is None else _names(header, titles, rows, separator)
         headed = len(names)
         names += [Name.of("")] * (max((len(row.fields) for row in rows), default=0) - len(names))
         units = {unit for line in titles if header is None or line.number != header.number for unit in _units_in(line)}
         _check_repeated_headers(header, lines[start:], separator)
-        return cls(rows, np.array(blocks), np.array(sections), names, headed, header, units, separator)
+        origin = int(any(counts_from_one(line.text) for line in titles))
+        return cls(rows, np.array(blocks), np.array(sections), names, headed, header, units, origin, separator)
 
     def column(self, index: int) -> list[str]:
         """Give one column's fields."""
@@ -72,6 +75,15 @@ def counts_up(values: np.ndarray) -> bool:
     """Tell whether values count 0, 1, 2 or 1, 2, 3, perhaps beginning anew."""
     steps = np.diff(values)
     return bool(np.any(steps == 1) and values[0] in (0, 1) and np.all((steps == 1) | (values[1:] == values[0])))
+
+
+def _check_is_only_a_header(header: Line | None, titles: list[Line]) -> None:
+    """Let a table without rows pass for a tracing of no loops only if nothing else stands in it."""
+    if header is None:
+        raise ValueError("line 1 onwards: found no row with x and y. Check that this is the right file.")
+    for line in titles:
+        if line.number > header.number and sum(map(is_number, line.fields)) > 1:
+            raise line.error("every row begins with the mark of a comment. Remove it from the loops' names.")
 
 
 def _ecsv_as_plain_table(text: str) -> str:

@@ -9,7 +9,7 @@ from typing import Any
 
 import sunpy.map
 from astropy.io import fits
-from astropy.utils.exceptions import AstropyUserWarning
+from astropy.utils.exceptions import AstropyWarning
 from sunpy.map import GenericMap
 
 from ..exceptions import WTMMWarning
@@ -17,7 +17,9 @@ from .formats import corrupt
 
 CHOOSE = "Choose with --hdu, or hdu= in Python."
 # Names of extensions that describe the image, and often carry a copy of its coordinates.
-_AUXILIARY = re.compile(r"DQ|QUAL|ERR|UNC|SIGMA|STD|I?VAR|NOISE|MASK|FLAG|WEIGHT|WHT|BAD|GRADE|MISS|PREVIEW|THUMB")
+_AUXILIARY = re.compile(
+    r"(.*[ _-])?(DQ|QUAL|ERR|UNC(?!OMP|AL|OR)|SIGMA|STD|I?VAR|NOISE|MASK|FLAG|WEIGHT|WHT|BAD|GRADE|MISS|PREVIEW|THUMB)"
+)
 # Keywords that describe how one part is stored, which another must not inherit.
 _STORAGE = re.compile(r"SIMPLE|EXTEND|BITPIX|NAXIS\d*|BSCALE|BZERO|BLANK|EXTNAME|CHECKSUM|DATASUM")
 # The ways to give scale and roll override each other, so they must all come from one part.
@@ -28,7 +30,7 @@ def read_fits(path: Path, source: Path | io.BytesIO, choice: int | str | None) -
     """Read the chosen part or, by default, the first solar image."""
     with warnings.catch_warnings(), source.open("rb") if isinstance(source, Path) else source as file:
         # Archives are full of harmless breaches of the standard. If data are cut short, an error follows.
-        warnings.simplefilter("ignore", AstropyUserWarning)
+        warnings.simplefilter("ignore", AstropyWarning)
         size, _ = file.seek(0, io.SEEK_END), file.seek(0)
         try:
             parts = fits.open(file, memmap=False, ignore_blank=True, lazy_load_hdus=False)

@@ -54,7 +54,16 @@ class _Rim(NamedTuple):
 
 
 def find_saturation(values: np.ndarray, missing: np.ndarray) -> Saturation | None:
-    """Find the plateaus at the top of a noisy image's values."""
+    """Find the plateaus at the top of a noisy image's values, and any that have bled at a lower level."""
+    found = _highest_plateaus(values, missing)
+    if found is None or not found.bled.any():
+        return found
+    # Flat-fielding can leave two flares at different levels.
+    lower = _highest_plateaus(values, missing | found.bled | found.clipped)
+    return found if lower is None else Saturation(found.bled | lower.bled, found.clipped & ~lower.bled)
+
+
+def _highest_plateaus(values: np.ndarray, missing: np.ndarray) -> Saturation | None:
     median = Sample.of(values, missing).at(0.5)
     known = np.where(missing, values.dtype.type(median), values) if missing.any() else values
     ceiling = float(np.sort(known.max(axis=1))[-CEILING_ROWS:][0])

@@ -11,6 +11,7 @@ from .results import read_curves, this_release
 
 COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".fz", ".zip")
 DIGEST_LENGTH = 8
+CODE_AND_WEIGHTS = (".py", ".json", ".npz")
 
 Stamp = dict[str, Any]
 
@@ -49,8 +50,8 @@ def stamp_of(image: Path, request: dict[str, str]) -> Stamp:
 @cache
 def _code_digest() -> str:
     """Tell apart the installations from a repository that lie between two releases."""
-    sources = sorted(Path(__file__).parents[1].rglob("*.py"), key=Path.as_posix)
-    code = b"".join(path.read_bytes() for path in sources).replace(b"\r", b"")
+    sources = [path for path in Path(__file__).parents[1].rglob("*") if path.suffix in CODE_AND_WEIGHTS]
+    code = b"".join(path.read_bytes() for path in sorted(sources, key=Path.as_posix)).replace(b"\r", b"")
     return hashlib.sha256(code).hexdigest()[:DIGEST_LENGTH]
 
 

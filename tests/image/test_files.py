@@ -52,6 +52,8 @@ def saved(smap, name):
 
 
 def jpeg2000(smap, channels, with_header=True):
+    if glymur.version.openjpeg_version.startswith("0"):
+        pytest.skip("needs the OpenJPEG library")
     with_data(smap, grey(smap)).save("grey.jp2")
     picture = glymur.Jp2k("a.jp2", data=np.squeeze(np.dstack(channels))[::-1].copy())
     if with_header:
@@ -71,6 +73,7 @@ SOUND = {
     "quality extension": lambda m: write(primary(m), fits.ImageHDU(np.zeros(m.data.shape, "u1"), name="DQF")),
     "uncertainty with coordinates": lambda m: write(primary(m), extension(m, "UNCERT", np.sqrt(m.data))),
     "quality first": lambda m: write(fits.PrimaryHDU(), extension(m, "QUALITY", 0 * m.data), extension(m, "SCI")),
+    "errors first": lambda m: write(fits.PrimaryHDU(), extension(m, "DATA_ERR", 0 * m.data), extension(m, "SCI")),
     "after a thumbnail and a table": lambda m: write(fits.PrimaryHDU(np.ones((20, 20))), table(), extension(m, "A")),
     "header in the primary": lambda m: write(fits.PrimaryHDU(header=m.fits_header), fits.ImageHDU(m.data)),
     "Rice": lambda m: write(fits.PrimaryHDU(), extension(m, "A", m.data.astype("i2"), fits.CompImageHDU)),

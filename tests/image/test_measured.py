@@ -76,7 +76,7 @@ def test_an_undeclared_mark_far_below_the_data_is_missing(arcs, mark):
     ],
 )
 def test_blank_in_a_scaled_file(arcs, dtype, blank, scale, zero):
-    stored = np.rint((arcs.data.clip(max=250 * scale if dtype == "u1" else None) - zero) / scale).astype(dtype)
+    stored = np.rint((arcs.data.clip(max=250 * scale if dtype == "u1" else np.inf) - zero) / scale).astype(dtype)
     stored[77, 30] = blank
     unit = fits.PrimaryHDU(stored, arcs.fits_header)
     unit.header.update(BLANK=blank, BSCALE=scale, BZERO=zero)
@@ -118,6 +118,12 @@ def test_bleeding_is_missing_and_no_loop(arcs, flare):
     x, y = np.rint(smap.wcs.world_to_pixel(arcs.wcs.pixel_to_world(X[FLARE], Y[FLARE]))).astype(int)
     assert measured_values(smap)[1][y, x].mean() > 0.99
     assert_finds(wtmm.detect_loops(smap), ARCS, arcs)
+
+
+def test_two_flares_at_different_levels(arcs):
+    data = arcs.data.copy()
+    data[100:160, 100:103], data[10:70, 20:23] = 16383, 14000
+    assert measured_values(with_data(arcs, data))[1][data > 10000].all()
 
 
 def test_a_clipped_crest_is_no_measurement_but_still_a_loop(arcs):

@@ -17,6 +17,7 @@ docs: $(VENV)/.with-docs
 lint: $(VENV)/.with-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/codespell
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.with-benchmarks

@@ -152,7 +152,7 @@ def test_someone_elses_file_is_not_replaced():
     assert Path("out/0.loops.fits").read_text() == "notes"
 
 
-@pytest.mark.parametrize("options", [{"sensitivty": 2}, {"sensitivity": -1}, {"min_length": 3}, {"format": "csv"}])
+@pytest.mark.parametrize("options", [{"sensitive": 2}, {"sensitivity": -1}, {"min_length": 3}, {"format": "csv"}])
 def test_bad_options_stop_the_run_at_once(options):
     with pytest.raises((TypeError, ValueError), match=next(iter(options))):
         wtmm.detect_files(["a.fits"], "out", **options)

@@ -4,13 +4,17 @@ import math
 
 import astropy.units as u
 import numpy as np
-from sunpy.coordinates import Helioprojective
 from sunpy.map import GenericMap
+from sunpy.sun import constants
 
 from ._axes import tubes
-from ._axes.axes import Axis, Barrier, find_axes
+from ._axes.axes import Axis, find_axes
+from ._axes.canvas import Canvas, zoom_for
+from ._axes.rims import Marks
+from ._axes.search import Tracer
 from ._axes.splines import resample
 from ._curves import Curves, starts_from_sizes
+from ._geometry import Geometry
 from ._image import CleanImage, clean_image, repair_defects
 from ._runtime.options import number_between
 from ._runtime.threads import thread_count
@@ -21,13 +25,9 @@ __all__ = ["detect_loops"]
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 SENSITIVITY_RANGE = (0.1, 10)
-# In solar radii: the bright rim of the EUV Sun, from just inside the photosphere's limb to the top of the spicules.
-LIMB_RANGE = (0.996, 1.02)
-# In pixels: JPEG spreads a bad row over its block, and a slope ends in a false crest at the image's border.
-DEFECT_REACH, BORDER_REACH = 4.0, 3.0
-# A curve along a row or column, within this slope, is a defect if its σ is below that of any telescope, or if it lies
-# at the detector's rim, so that its flank, this many σ out, is within a margin. Sizes are in pixels.
-STREAK_SLOPE, STREAK_SIGMA, STREAK_FLANK, STREAK_MARGIN = 0.025, 0.7, 3.0, 16
+# The default max_width and min_length: in pixels of about AIA's size, and at least in the Map's own.
+WIDEST, LEAST_WIDEST = 24, 12
+SHORTEST, LEAST_SHORTEST = 14, 8
 
 
 def detect_loops(
@@ -35,8 +35,8 @@ def detect_loops(
     *,
     sensitivity: float = 1.0,
     min_width: u.Quantity = 0 * u.pix,
-    max_width: u.Quantity = 24 * u.pix,
-    min_length: u.Quantity = 25 * u.pix,
+    max_width: u.Quantity | None = None,
+    min_length: u.Quantity | None = None,
     dark: bool = False,
     threads: int | None = None,
 ) -> LoopSet:
@@ -84,28 +84,22 @@ def detect_loops(
     threads = thread_count(threads)
     sensitivity = number_between(sensitivity, "sensitivity", *SENSITIVITY_RANGE)
     image = clean_image(smap, upright=True, inverted=bool(dark))
+    zoom = zoom_for(_pixel_on_the_sun(image.geometry), image.array.shape)
+    if max_width is None:
+        max_width = max(WIDEST / zoom, LEAST_WIDEST, 2 * image.geometry.in_pixels(min_width, "min_width")) * u.pix
+    if min_length is None:
+        min_length = max(SHORTEST / zoom, LEAST_SHORTEST) * u.pix
     sizes = {"min_width": min_width, "max_width": max_width, "min_length": min_length}
     narrowest, widest, shortest = (image.geometry.in_pixels(size, name) for name, size in sizes.items())
     if narrowest >= widest:
         raise ValueError(f"min_width ({min_width}) must be less than max_width ({max_width}). Raise max_width.")
 
-    array, bad_rows, bad_columns = repair_defects(image.array, threads)
-    barriers = _straight_barriers(array.shape, bad_rows, bad_columns) + _limb_barriers(image)
-    axes = find_axes(
-        array,
-        image.gaps,
-        barriers,
-        quantum=quantum(image.array),
-        widest_sigma=widest / FWHM_PER_SIGMA,
-        sensitivity=sensitivity,
-        threads=threads,
-    )
+    tracer, marks = prepare_tracer(image, zoom, widest, sensitivity, threads)
     axes = [
         axis
-        for axis in sorted(axes, key=lambda axis: -axis.significance)
+        for axis in find_axes(tracer, marks, sensitivity)
         if narrowest <= tubes.median(axis.tube[tubes.SIGMA]) * FWHM_PER_SIGMA <= widest
         and np.hypot(*np.diff(axis.tube[:2])).sum() >= shortest
-        and not _is_streak(axis.tube, array.shape)
     ]
     settings = {"method": "detect_loops", "sensitivity": sensitivity, "dark": bool(dark)}
     return LoopSet(
@@ -113,48 +107,41 @@ def detect_loops(
     )
 
 
-def _is_streak(tube: np.ndarray, shape: tuple[int, ...]) -> bool:
-    extents = np.ptp(tube[:2], axis=1)
-    across = int(np.argmin(extents))
-    if extents[across] > STREAK_SLOPE * extents.max():
-        return False
-    place, sigma = tube[across].mean(), tubes.median(tube[tubes.SIGMA])
-    return bool(sigma < STREAK_SIGMA or min(place, shape[1 - across] - place) < STREAK_MARGIN + STREAK_FLANK * sigma)
+def prepare_tracer(
+    image: CleanImage, zoom: float, widest: float, sensitivity: float, threads: int
+) -> tuple[Tracer, Marks]:
+    """Repair an image and transform it, for loops up to ``widest`` pixels wide."""
+    array, bad_rows, bad_columns = repair_defects(image.array, threads)
+    canvas = Canvas.of(array, image.gaps, zoom)
+    tracer = Tracer(canvas, quantum(image.array), widest * canvas.pixel / FWHM_PER_SIGMA, sensitivity, threads)
+    return tracer, Marks(bad_rows, bad_columns, *_solar_disk(image))
 
 
-def _straight_barriers(shape: tuple[int, ...], bad_rows: list[int], bad_columns: list[int]) -> list[Barrier]:
-    barriers = []
-    for axis, bad in enumerate((bad_rows, bad_columns)):
-        along = np.linspace(0, shape[1 - axis] - 1, shape[1 - axis] // 8 + 2)
-        lines = [(0, BORDER_REACH), (shape[axis] - 1, BORDER_REACH), *((place, DEFECT_REACH) for place in bad)]
-        for place, reach in lines:
-            across = np.full_like(along, place)
-            barriers.append(Barrier(across, along, reach) if axis else Barrier(along, across, reach))
-    return barriers
+def _pixel_on_the_sun(geometry: Geometry) -> float:
+    """Give a pixel's side in Mm."""
+    distance = geometry.viewpoint.distance if geometry.is_on_sky else constants.radius.to_value(u.Mm)
+    return float(geometry.pixel_size.to_value(u.rad) * distance)
 
 
-def _limb_barriers(image: CleanImage) -> list[Barrier]:
+def _solar_disk(image: CleanImage) -> tuple[complex, float]:
+    """Give the Sun's centre and radius in the pixels of the clean array."""
     geometry = image.geometry
-    if not isinstance(geometry.frame, Helioprojective):
-        return []
-    inner, outer = np.multiply(LIMB_RANGE, float(geometry.frame.angular_radius / geometry.pixel_size))
-    x, y = image.from_map_pixels(*geometry.wcs.world_to_pixel_values(0, 0))
-    circle = complex(x, y) + (inner + outer) / 2 * np.exp(2j * np.pi * np.linspace(0, 1, 721))
-    if not np.isfinite(circle).all():
-        return []
-    return [Barrier(circle.real.copy(), circle.imag.copy(), (outer - inner) / 2 + 1.5)]
+    if not geometry.is_on_sky:
+        return 0j, math.nan
+    centre = complex(*image.from_map_pixels(*geometry.wcs.world_to_pixel_values(0, 0)))
+    return centre, float(geometry.frame.angular_radius / geometry.pixel_size) if np.isfinite(centre) else math.nan
 
 
 def _in_map_units(axes: list[Axis], image: CleanImage) -> Curves:
-    fine = [resample(np.ascontiguousarray(axis.tube), 1.0) for axis in axes]
+    fine = [resample(axis.tube, 1.0) for axis in axes]
     points = np.concatenate([np.empty((tubes.ROWS, 0)), *fine], axis=1)
     x, y = image.to_map_pixels(points[tubes.X], points[tubes.Y])
     rows, columns = image.geometry.shape
     pixel, value = image.geometry.pixel_size, image.gain * image.unit
     per_point = {
         # Fitting may push an end a fraction of a pixel over the border.
-        "x": np.clip(x, -0.5, columns - 0.5),
-        "y": np.clip(y, -0.5, rows - 0.5),
+        "x": np.clip(x, 0, columns - 1),
+        "y": np.clip(y, 0, rows - 1),
         "width": points[tubes.SIGMA] * FWHM_PER_SIGMA * pixel,
         "brightness": points[tubes.FLUX] / points[tubes.SIGMA] * value,
         "error": points[tubes.ERROR] * pixel,

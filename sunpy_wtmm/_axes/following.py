@@ -13,39 +13,38 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._runtime.compiled import compiled, inlined
+from .._runtime.compiled import compiled, inlined, internal
 from .._wavelets.directional import Band
 from .._wavelets.filter_bank import FLANK
-from .occupancy import BARRIER, GAP, LOOP, occupant
-from .sampling import block_at, ridge
+from .occupancy import GAP, LOOP, occupant
+from .sampling import between_blocks, ridge
 
 
 class Rules(NamedTuple):
     """What a path earns and pays."""
 
-    fade: float
-    """A further toll, as a share of what the path has lately earned, so that a bright loop ends where it dims."""
-    saturation: float
-    """The contrast beyond which earnings grow only as its root, so that one bright knot does not make a loop."""
+    stride: float
+    """The scale along the loop: a step is this many times STEP, and a lane as many times LANE_WIDTH."""
+    toll: float
+    """What each step costs."""
     stiffness: float
     """Scales the fine for a turn that the path's curvature did not predict."""
     jitter: float
     """The usual size of such a turn."""
-    on_loop: float
-    """The most that a step along an already traced loop can earn."""
-    beam: int
-    """How many paths advance together."""
 
 
-# Both sets were optimised for f1 on simulated regions, under a penalty for curves in real quiet Sun. The strict rules
-# decide whether there is a loop; the lenient ones, how far a known loop goes.
-STRICT = Rules(fade=0.22, saturation=4.0, stiffness=2.8, jitter=0.046, on_loop=-0.2, beam=14)
-LENIENT = Rules(fade=0.27, saturation=5.0, stiffness=1.7, jitter=0.033, on_loop=0.0, beam=16)
-
+# How many paths advance together.
+BEAM = 16
+# A further toll, as a share of what the path has lately earned, so that a bright loop ends where it dims.
+FADE = 0.22
+# The contrast beyond which earnings grow only as its root, so that one bright knot does not make a loop.
+SATURATION = 4.5
+# The most that a step along an already traced loop can earn.
+ON_LOOP = -0.1
 STEP = 4.0
 MOST_STEPS = 500
 # No loop turns further than this from where its tracing began, so nothing circles for ever.
-MOST_TURNING = 5.0
+MOST_TURNING = 5.6
 # A path is given up when it has lost this much since its best; sooner, if it has earned little yet.
 FIRST_PATIENCE, PATIENCE = 4.5, 10.5
 # Curvature, as the turn per step: its uncertainty at a seed, its drift per step, and its drift in proportion to itself,
@@ -58,8 +57,8 @@ MEMORY = 0.12
 # Loops mostly run parallel to their neighbours: the rebate for going with the local grain, and the fine for going
 # across it, each per unit of its strength.
 WITH_GRAIN, AGAINST_GRAIN = 1.2, 3.7
-# The sine of the angle within which a path is running along a marked line, and what it earns if that is a barrier.
-PARALLEL, ON_BARRIER = 0.2, -1.0
+# The sine of the angle within which a path is running along another loop.
+PARALLEL = 0.2
 # No path stays in the beam if it is this far behind the best.
 MARGIN = 9.0
 # Paths are compared beside the best one, in lanes and sectors of direction. One survives in each.
@@ -87,28 +86,37 @@ class _Lead(NamedTuple):
     sin: float
     score: float
     clutter: float
-
-
-def trace(
-    band: Band, occupancy: np.ndarray, seed: np.ndarray, level: float, toll: float, rules: Rules
-) -> tuple[np.ndarray, float]:
-    """Follow a ridge both ways from a seed's x, y and angle. Give its x and y in the image's pixels, and its score."""
-    start = np.array([*seed[:3].tolist(), 0.0, 0.0, level, 0.0])
-    ahead = _follow(band, occupancy, start, FIRST_DOUBT, toll, rules)
-    run_up = min(RUN_UP, len(ahead) - 1)
-    x, y, heading, turn, score = ahead[run_up, :LEVEL].tolist()
-    start[:SCORE] = x, y, heading + turn + np.pi, -turn
-    back = _follow(band, occupancy, start, FIRST_DOUBT / 2 if run_up else FIRST_DOUBT, toll, rules)
-    points = np.concatenate([back[:0:-1, :2], ahead[run_up:, :2]])
-    return points.T * band.step, back[-1, SCORE] + ahead[-1, SCORE] - score
+    stride: float
 
 
 @compiled
+def trace(band: Band, occupancy: np.ndarray, seed: np.ndarray, level: float, rules: Rules) -> tuple[np.ndarray, float]:
+    """Follow a ridge both ways from a seed's x, y and angle. Give its x and y in the band's pixels, and its score."""
+    start = np.zeros(_STATE)
+    start[X], start[Y], start[HEADING], start[LEVEL] = seed[0], seed[1], seed[2], level
+    ahead = _follow(band, occupancy, start, FIRST_DOUBT, MOST_TURNING, rules)
+
+    run_up = min(RUN_UP, len(ahead) - 1)
+    pivot, last = ahead[run_up], ahead[len(ahead) - 1]
+    start[X], start[Y] = pivot[X], pivot[Y]
+    start[HEADING], start[TURN] = pivot[HEADING] + pivot[TURN] + np.pi, -pivot[TURN]
+    turning_left = MOST_TURNING - abs(last[HEADING] - pivot[HEADING])
+    back = _follow(band, occupancy, start, FIRST_DOUBT / 2 if run_up else FIRST_DOUBT, turning_left, rules)
+
+    behind = len(back) - 1
+    points = np.empty((2, behind + len(ahead) - run_up))
+    for i in range(points.shape[1]):
+        state = back[behind - i] if i < behind else ahead[run_up + i - behind]
+        points[0, i], points[1, i] = state[X], state[Y]
+    return points, back[behind, SCORE] + last[SCORE] - pivot[SCORE]
+
+
+@internal
 def _follow(
-    band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: float, toll: float, rules: Rules
+    band: Band, occupancy: np.ndarray, start: np.ndarray, first_doubt: float, most_turning: float, rules: Rules
 ) -> np.ndarray:
     """Give the states along the best path from ``start``."""
-    states, steps = np.empty((MOST_STEPS, rules.beam, _STATE)), np.empty((rules.beam * len(SURPRISES), _STATE))
+    states, steps = np.empty((MOST_STEPS, BEAM, _STATE)), np.empty((BEAM * len(SURPRISES), _STATE))
     lanes = np.empty((LANES + 1, 3))
     # Indices of steps: the best in each cell, and those that go on.
     holders, chosen = np.empty(LANES * SECTORS, np.uint32), np.empty(len(steps), np.uint32)
@@ -118,13 +126,13 @@ def _follow(
     best, best_step, best_state = 0.0, 0, 0
     for k in range(1, MOST_STEPS):
         beam = states[k - 1]
-        lead = _lead(band, beam, leader)
-        count = _propose(steps, beam, alive, lead, doubt, toll - _rebate(band, lead), rules)
-        _read_lanes(lanes, steps, count, band, occupancy, lead, rules)
+        lead = _lead(band, beam, leader, rules.stride)
+        count = _propose(steps, beam, alive, lead, doubt, rules.toll - _rebate(band, lead), rules)
+        _read_lanes(lanes, steps, count, band, occupancy, lead)
         top = _earn(steps, count, lanes)
-        if top < best - min(FIRST_PATIENCE + best / 2, PATIENCE) or abs(lead.heading - start[HEADING]) > MOST_TURNING:
+        if top < best - min(FIRST_PATIENCE + best / 2, PATIENCE) or abs(lead.heading - start[HEADING]) > most_turning:
             break
-        alive = _choose(chosen, steps, count, top, holders, rules.beam)
+        alive = _narrow_to_beam(chosen, _best_in_each_cell(chosen, steps, count, holders), steps, top)
         # A Kalman filter estimates each path's curvature from its turns.
         gain = doubt / (doubt + rules.jitter**2)
         for child in range(alive):
@@ -143,23 +151,23 @@ def _follow(
 
 
 @inlined
-def _lead(band: Band, beam: np.ndarray, leader: int) -> _Lead:
+def _lead(band: Band, beam: np.ndarray, leader: int, stride: float) -> _Lead:
     x, y, heading = beam[leader, X], beam[leader, Y], beam[leader, HEADING] + beam[leader, TURN]
     cos, sin = math.cos(heading), math.sin(heading)
-    clutter = block_at(band.clutter, x + STEP / 2 * cos, y + STEP / 2 * sin)
-    return _Lead(x, y, heading, cos, sin, beam[leader, SCORE], np.float64(clutter))
+    clutter = between_blocks(band.clutter, x + stride * STEP / 2 * cos, y + stride * STEP / 2 * sin)
+    return _Lead(x, y, heading, cos, sin, beam[leader, SCORE], np.float64(clutter), stride)
 
 
 @inlined
 def _rebate(band: Band, lead: _Lead) -> float:
-    grain = block_at(band.grain_cos, lead.x, lead.y) * (lead.cos**2 - lead.sin**2)
-    grain += block_at(band.grain_sin, lead.x, lead.y) * 2 * lead.sin * lead.cos
+    grain = between_blocks(band.grain_cos, lead.x, lead.y) * (lead.cos**2 - lead.sin**2)
+    grain += between_blocks(band.grain_sin, lead.x, lead.y) * 2 * lead.sin * lead.cos
     return grain * (WITH_GRAIN if grain > 0 else AGAINST_GRAIN)
 
 
 @inlined
-def _saturated(contrast: float, rules: Rules) -> float:
-    return contrast / math.sqrt(1 + abs(contrast) / rules.saturation)
+def _saturated(contrast: float) -> float:
+    return contrast / math.sqrt(1 + abs(contrast) / SATURATION)
 
 
 @inlined
@@ -169,10 +177,10 @@ def _propose(
     """List and count the steps that stay within the lanes and sectors, and whose fine leaves them a chance."""
     count = np.uint32(0)
     for parent in range(alive):
-        aside = (beam[parent, Y] - lead.y) * lead.cos - (beam[parent, X] - lead.x) * lead.sin
+        aside = ((beam[parent, Y] - lead.y) * lead.cos - (beam[parent, X] - lead.x) * lead.sin) / lead.stride
         straight, so_far = beam[parent, HEADING] + beam[parent, TURN] - lead.heading, beam[parent, SCORE]
         spread = math.sqrt(doubt + rules.jitter**2 + (RELATIVE_DRIFT * beam[parent, TURN]) ** 2)
-        cost = toll + rules.fade * _saturated(beam[parent, LEVEL] / lead.clutter, rules)
+        cost = toll + FADE * _saturated(beam[parent, LEVEL] / lead.clutter)
         for surprise in SURPRISES:
             slope, score = straight + surprise * spread, so_far - rules.stiffness * surprise**2 / 2
             end = aside + slope * STEP
@@ -188,29 +196,28 @@ def _propose(
 
 @inlined
 def _read_lanes(
-    lanes: np.ndarray, steps: np.ndarray, count: int, band: Band, occupancy: np.ndarray, lead: _Lead, rules: Rules
+    lanes: np.ndarray, steps: np.ndarray, count: int, band: Band, occupancy: np.ndarray, lead: _Lead
 ) -> None:
     """Measure a step straight ahead in each lane that is needed."""
     first, last, cos, sin, flank = float(LANES), 0.0, lead.cos, lead.sin, FLANK * band.sigma
     for i in range(count):
         first, last = min(first, steps[i, _LANE]), max(last, steps[i, _LANE])
+    length = STEP * lead.stride
     for lane in range(int(first), int(last) + 2):
-        shift = (lane - LANES / 2) * LANE_WIDTH
+        shift = (lane - LANES / 2) * LANE_WIDTH * lead.stride
         x, y, response = lead.x - shift * sin, lead.y + shift * cos, 0.0
-        for along in (STEP / 4, 3 * STEP / 4):
+        for along in (length / 4, 3 * length / 4):
             response += ridge(band.image, x + along * cos, y + along * sin, -sin * flank, cos * flank) / 2
-        lanes[lane, _RESPONSE], lanes[lane, _EARNING] = response, _saturated(response / lead.clutter, rules)
-        x, y = (x + STEP * cos) * band.step, (y + STEP * sin) * band.step
-        lanes[lane, _CAP] = _cap(occupant(occupancy, x, y, cos, sin, PARALLEL), rules)
+        lanes[lane, _RESPONSE], lanes[lane, _EARNING] = response, _saturated(response / lead.clutter)
+        x, y = (x + length * cos) * band.step, (y + length * sin) * band.step
+        lanes[lane, _CAP] = _cap(occupant(occupancy, x, y, cos, sin, PARALLEL))
 
 
 @inlined
-def _cap(running_along: int, rules: Rules) -> float:
+def _cap(running_along: int) -> float:
     if running_along == GAP:
         return -np.inf
-    if running_along == BARRIER:
-        return ON_BARRIER
-    return rules.on_loop if running_along == LOOP else np.inf
+    return ON_LOOP if running_along == LOOP else np.inf
 
 
 @inlined
@@ -227,26 +234,47 @@ def _earn(steps: np.ndarray, count: int, lanes: np.ndarray) -> float:
 
 
 @inlined
-def _choose(chosen: np.ndarray, steps: np.ndarray, count: int, top: float, holders: np.ndarray, most: int) -> int:
-    """List and count at most ``most`` of the best steps, one per cell, narrowing the margin rather than sorting."""
+def _best_in_each_cell(chosen: np.ndarray, steps: np.ndarray, count: int, holders: np.ndarray) -> int:
+    """List and count the steps that are the best to end in their lane and sector."""
     for i in range(count):
-        lane = int(steps[i, _END] / LANE_WIDTH + (LANES + 1) / 2)
-        chosen[i] = lane * SECTORS + int(steps[i, _SLOPE] * (1 / SECTOR_WIDTH) + (SECTORS + 1) / 2)
-        holders[chosen[i]] = i
+        holders[_cell(steps, i)] = i
     for i in range(count):
-        holder = holders[chosen[i]]
-        holders[chosen[i]] = np.uint32(i) if steps[i, SCORE] > steps[holder, SCORE] else holder
-    margin, alive = MARGIN, 0
+        cell = _cell(steps, i)
+        holder = holders[cell]
+        holders[cell] = np.uint32(i) if steps[i, SCORE] > steps[holder, SCORE] else holder
+    listed = 0
     for i in range(count):
-        holds = holders[chosen[i]] == i
-        chosen[np.uint32(alive)] = i
-        alive += holds & (steps[i, SCORE] > top - margin)
-    while alive > most and margin > 1e-3:
-        margin, count, alive = margin * 0.8, alive, 0
-        for i in range(count):
-            chosen[np.uint32(alive)] = chosen[i]
-            alive += steps[chosen[i], SCORE] > top - margin
-    return min(alive, most)
+        chosen[np.uint32(listed)] = i
+        listed += holders[_cell(steps, i)] == i
+    return listed
+
+
+@inlined
+def _cell(steps: np.ndarray, i: int) -> np.uint32:
+    lane = int(steps[i, _END] / LANE_WIDTH + (LANES + 1) / 2)
+    sector = int(steps[i, _SLOPE] * (1 / SECTOR_WIDTH) + (SECTORS + 1) / 2)
+    return np.uint32(lane * SECTORS + sector)
+
+
+@inlined
+def _narrow_to_beam(chosen: np.ndarray, count: int, steps: np.ndarray, top: float) -> int:
+    """Keep and count the steps within a margin of the top, shrinking it until they fit. That is faster than sorting."""
+    margin = MARGIN
+    count = _keep_above(chosen, count, steps, top - margin)
+    while count > BEAM and margin > 1e-3:
+        margin *= 0.8
+        count = _keep_above(chosen, count, steps, top - margin)
+    return min(count, BEAM)
+
+
+@inlined
+def _keep_above(chosen: np.ndarray, count: int, steps: np.ndarray, least: float) -> int:
+    kept = 0
+    for i in range(count):
+        step = chosen[i]
+        chosen[np.uint32(kept)] = step
+        kept += steps[step, SCORE] > least
+    return kept
 
 
 @inlined
@@ -254,8 +282,8 @@ def _advance(
     state: np.ndarray, step: np.ndarray, beam: np.ndarray, lanes: np.ndarray, lead: _Lead, gain: float
 ) -> None:
     parent, response = np.uint32(step[PARENT]), max(lanes[np.uint32(step[_LANE] + 0.5), _RESPONSE], 0.0)
-    state[X] = lead.x + STEP * lead.cos - step[_END] * lead.sin
-    state[Y] = lead.y + STEP * lead.sin + step[_END] * lead.cos
+    state[X] = lead.x + lead.stride * (STEP * lead.cos - step[_END] * lead.sin)
+    state[Y] = lead.y + lead.stride * (STEP * lead.sin + step[_END] * lead.cos)
     state[HEADING], state[TURN] = lead.heading + step[_SLOPE], beam[parent, TURN] + gain * step[_SWERVE]
     state[LEVEL] = beam[parent, LEVEL] + MEMORY * (response - beam[parent, LEVEL])
     state[SCORE], state[PARENT] = step[SCORE], parent

@@ -1,139 +1,67 @@
-"""Joining the pieces of one loop, and parting loops that only share a footpoint."""
+"""Deciding, for all pieces together, which belong to one loop."""
 
-import cmath
-import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
-from scipy.spatial import cKDTree
 
-from .._curves import cells_at
-from .._wavelets.directional import Band
-from .._wavelets.filter_bank import BLOCK
-from .tubes import FLUX, SIGMA, X, Y, median
-
-# In pixels: an end's last stretch is the least sure, so it is judged from this far back, over twice the baseline.
-SETBACK, BASELINE = 12.0, 16.0
-# In pixels: the longest bridge between two such places, and the length that costs 1.
-LONGEST_BRIDGE, BRIDGE_PER_COST = 80.0, 35.0
-# The mismatches that each cost 1: from a common circle, and in turning, both in radians; in curvature, per pixel; and
-# in the logarithms of flux and width. The first three are allowed twice as much where the curvature is TIGHT.
-OFF_CIRCLE, TURNING, CURVATURE, FLUX_RATIO, WIDTH_RATIO = 0.1, 0.15, 0.012, 0.8, 0.4
-TIGHT = 0.02
-# Pieces that dim towards their ends meet at a loop's top; those that do not may meet at a footpoint. The sum of the
-# two logarithms that is free, and the cost per unit above it.
-FREE_BRIGHTENING, BRIGHTENING_COST = -0.6, 8.0
-HIGHEST_COST = 7.0
-# A curve has run through a footpoint where both the clutter and its own flux are this many times those on either side.
-FOOTPOINT_CLUTTER, FOOTPOINT_FLUX = 1.5, 1.7
-FEWEST_POINTS = 6
+from .following import MOST_TURNING
+from .pieces import Ends
+from .stations import Stations
+from .tubes import X, Y
 
 
-class _Ends(NamedTuple):
-    """End ``2 i`` is the first of tube ``i``, and end ``2 i + 1`` its last. Directions point outwards."""
+def choose_joins(a: np.ndarray, b: np.ndarray, odds: np.ndarray, turning: np.ndarray, ends: Ends) -> list[list[int]]:
+    """
+    Link ends whose log odds are above 0, the likeliest first, unless a loop would close or wind round.
 
-    x: np.ndarray
-    y: np.ndarray
-    angle: np.ndarray
-    curvature: np.ndarray
-    log_flux: np.ndarray
-    log_width: np.ndarray
-    brightening: np.ndarray
-    setback: np.ndarray
-
-
-def join(tubes: list[np.ndarray]) -> Iterator[tuple[list[int], np.ndarray]]:
-    """Link ends that continue each other, the best first. Yield each group's indices and its joined tube."""
-    described = [_describe_end(tube[:, ::way]) for tube in tubes for way in (1, -1)]
-    ends = _Ends(*np.reshape(described, (-1, len(_Ends._fields))).T)
+    ``turning`` is the angle through which each piece turns on its way out through each end. Give each loop as the list
+    of ends by which it enters its pieces.
+    """
     partner: dict[int, int] = {}
-    far_end = [end ^ 1 for end in range(len(described))]
-    for a, b in _continuations(ends):
-        if a not in partner and b not in partner and far_end[a] != b:
-            partner[a], partner[b] = b, a
-            far_a, far_b = far_end[a], far_end[b]
-            far_end[far_a], far_end[far_b] = far_b, far_a
-    for end in range(len(described)):
-        if end not in partner and end < far_end[end]:
-            yield _walk(tubes, ends, partner, end)
+    far_end = [end ^ 1 for end in range(len(turning))]
+    turned = turning.tolist()
+    likely = np.flatnonzero(odds > 0)
+    likely = likely[np.argsort(-odds[likely], kind="stable")]
+    _, leaving, arriving = ends.angles(a[likely], b[likely])
+    for one, other, bridge_turn in zip(a[likely].tolist(), b[likely].tolist(), leaving + arriving, strict=True):
+        total_turn = turned[one] + bridge_turn - turned[other]
+        if one in partner or other in partner or far_end[one] == other or abs(total_turn) > MOST_TURNING:
+            continue
+        partner[one], partner[other] = other, one
+        start, finish = far_end[one], far_end[other]
+        far_end[start], far_end[finish] = finish, start
+        turned[start], turned[finish] = -total_turn, total_turn
+    starts = (end for end in range(len(turning)) if end not in partner and end < far_end[end])
+    return [list(_entries(start, partner)) for start in starts]
 
 
-def _point(tube: np.ndarray, index: int) -> complex:
-    return complex(tube[X, index], tube[Y, index])
+def _entries(entry: int, partner: dict[int, int]) -> Iterator[int]:
+    yield entry
+    while entry ^ 1 in partner:
+        entry = partner[entry ^ 1]
+        yield entry
 
 
-def _describe_end(tube: np.ndarray) -> tuple[float, ...]:
-    size, spacing = tube.shape[1], abs(_point(tube, 1) - _point(tube, 0)) + 1e-9
-    setback = min(round(SETBACK / spacing), size // 4)
-    base = max(1, min(round(BASELINE / spacing), (size - 1 - setback) // 2))
-    a, b, c = (_point(tube, setback + k * base) for k in range(3))
-    turn = cmath.phase((a - b) * (b - c).conjugate())
-    sigma, flux = (sum(tube[row, setback : setback + 2 * base + 1].tolist()) / (2 * base + 1) for row in (SIGMA, FLUX))
-    log_flux, log_typical, log_width = map(math.log, (flux + 1e-12, median(tube[FLUX]) + 1e-12, sigma + 0.5))
-    direction, curvature = cmath.phase(a - b) + turn / 2, turn / (base * spacing)
-    return a.real, a.imag, direction, curvature, log_flux, log_width, log_flux - log_typical, setback
+def joined_tube(entries: list[int], stations: Stations, pieces: np.ndarray, ends: Ends) -> np.ndarray:
+    """String pieces together, with a bridge in place of the ends that meet."""
+    tips, parts = pieces.ravel(), []
+    for number, entry in enumerate(entries):
+        is_first, is_last = number == 0, number == len(entries) - 1
+        start = tips[entry] if is_first else ends.station[entry]
+        stop = tips[entry ^ 1] if is_last else ends.station[entry ^ 1]
+        parts.append(stations.tube[:, _run(start, stop)])
+        if is_last:
+            break
+        resume = ends.station[entries[number + 1]]
+        if stations.owner[stop] == stations.owner[resume]:
+            parts.append(stations.tube[:, _run(stop, resume)[1:-1]])
+        else:
+            [places] = ends.bridges(np.array([entry ^ 1]), np.array([entries[number + 1]]))
+            bridge = np.linspace(stations.tube[:, stop], stations.tube[:, resume], len(places), axis=1)
+            bridge[X], bridge[Y] = places.real, places.imag
+            parts.append(bridge)
+    return np.concatenate(parts, axis=1)
 
 
-def _continuations(ends: _Ends) -> list[list[int]]:
-    i, j = cKDTree(np.column_stack([ends.x, ends.y])).query_pairs(LONGEST_BRIDGE, output_type="ndarray").T
-    chord = ends.x[j] - ends.x[i] + 1j * (ends.y[j] - ends.y[i])
-    gap = np.abs(chord) + 1e-9
-    # On a circle, the chord makes the same angle with both ends.
-    leaving, arriving = (
-        np.angle(chord * np.exp(-1j * ends.angle[i])),
-        np.angle(-np.exp(1j * ends.angle[j]) * chord.conj()),
-    )
-    curvature = (ends.curvature[i] - ends.curvature[j]) / 2
-    slack = 1 + np.abs(curvature) / TIGHT
-    mismatches = [
-        (leaving - arriving) / (OFF_CIRCLE * slack + 2 / gap),
-        (leaving + arriving - curvature * gap) / (TURNING * slack),
-        (ends.curvature[i] + ends.curvature[j]) / (CURVATURE * slack),
-        (ends.log_flux[i] - ends.log_flux[j]) / FLUX_RATIO,
-        (ends.log_width[i] - ends.log_width[j]) / WIDTH_RATIO,
-    ]
-    cost = np.sum(np.square(mismatches), axis=0) + gap / BRIDGE_PER_COST
-    cost += BRIGHTENING_COST * np.maximum(ends.brightening[i] + ends.brightening[j] - FREE_BRIGHTENING, 0)
-    good = np.flatnonzero((cost < HIGHEST_COST) & (np.abs(leaving) < 1) & (np.abs(arriving) < 1))
-    return np.column_stack([i, j])[good[np.argsort(cost[good], kind="stable")]].tolist()
-
-
-def _walk(tubes: list[np.ndarray], ends: _Ends, partner: dict[int, int], entry: int) -> tuple[list[int], np.ndarray]:
-    members, parts = [], []
-    while True:
-        tube, exit_ = tubes[entry // 2][:, :: -1 if entry % 2 else 1], entry ^ 1
-        head, tail = (int(ends.setback[end]) if end in partner else 0 for end in (entry, exit_))
-        members.append(entry // 2)
-        parts.append(tube[:, head : tube.shape[1] - tail])
-        if exit_ not in partner:
-            return members, np.concatenate(parts, axis=1)
-        entry = partner[exit_]
-        parts.append(_bridge(ends, exit_, entry, parts[-1][:, -1:]))
-
-
-def _bridge(ends: _Ends, start: int, stop: int, last_point: np.ndarray) -> np.ndarray:
-    """Span two ends with a cubic that keeps both their directions."""
-    a, b = (complex(ends.x[end], ends.y[end]) for end in (start, stop))
-    t = np.linspace(0, 1, 10)[1:-1]
-    bulge = (1 - t) * np.exp(1j * ends.angle[start]) + t * np.exp(1j * ends.angle[stop])
-    z = a + (b - a) * t * t * (3 - 2 * t) + abs(b - a) * t * (1 - t) * bulge
-    bridge = np.repeat(last_point, len(t), axis=1)
-    bridge[X], bridge[Y] = z.real, z.imag
-    return bridge
-
-
-def split_at_footpoints(tube: np.ndarray, band: Band) -> list[np.ndarray]:
-    """Cut a tube where it is brightest amid moss or converging loops: a loop is not brightest in its middle."""
-    clutter = band.clutter.flat[cells_at(band.clutter.shape, *(tube[:2] / band.step + 0.5) / BLOCK)]
-    lowest = np.maximum(np.minimum.accumulate(clutter), np.minimum.accumulate(clutter[::-1])[::-1])
-    raised = np.flatnonzero(clutter > FOOTPOINT_CLUTTER * lowest)
-    if not len(raised):
-        return [tube]
-    flux, cut = tube[FLUX], raised[np.argmax(clutter[raised])]
-    beside = max(np.sort(side)[len(side) // 4] for side in (flux[:cut], flux[cut:]))
-    if ndimage.maximum_filter1d(flux, 2 * FEWEST_POINTS + 1)[cut] <= FOOTPOINT_FLUX * beside:
-        return [tube]
-    parts = (part for part in np.split(tube, [cut], axis=1) if part.shape[1] >= FEWEST_POINTS)
-    return [piece for part in parts for piece in split_at_footpoints(part, band)]
+def _run(start: int, stop: int) -> np.ndarray:
+    return np.arange(start, stop + 1) if stop >= start else np.arange(start, stop - 1, -1)

@@ -38,6 +38,12 @@ def block_at(blocks: np.ndarray, x: float, y: float) -> float:
 
 
 @inlined
+def between_blocks(blocks: np.ndarray, x: float, y: float) -> float:
+    """Interpolate a value that is kept per block, at a position in its band."""
+    return interpolate(blocks, (x + 0.5) / BLOCK - 0.5, (y + 0.5) / BLOCK - 0.5)
+
+
+@inlined
 def ridge(image: np.ndarray, x: float, y: float, across_x: float, across_y: float) -> float:
     """Measure how far a point stands above its two flanks."""
     left, right = interpolate(image, x + across_x, y + across_y), interpolate(image, x - across_x, y - across_y)

@@ -11,7 +11,7 @@ import numpy as np
 from .._runtime.compiled import compiled, inlined, internal
 from .._wavelets.directional import Band
 from .._wavelets.filter_bank import BLOCK
-from .sampling import block_at, interpolate, norm
+from .sampling import between_blocks, interpolate, norm
 from .splines import resample, smooth_curve, smooth_values
 
 # FLUX is the peak times σ, which smoothing leaves unchanged. CONTRAST is the peak over the clutter, unsmoothed.
@@ -37,8 +37,6 @@ ERROR_SCALE = 1.2
 # The share of a tube's response that taking it out may leave behind, because no real loop is quite Gaussian, and
 # within how many σ of its axis.
 MODEL_ERROR, LEFTOVER_REACH = 0.08, 1.5
-# A tube's two sides are compared at these offsets in σ, which reach past a lane beside it, at about this many points.
-_SIDES, SIDE_POINTS = np.linspace(0, 5, 9)[1:], 24
 # In σ: round Gaussians this far apart merge into a tube that shows no beads.
 BLOB_SPACING = 1.5
 
@@ -68,19 +66,21 @@ def median(row: np.ndarray) -> float:
 
 
 @compiled
-def fit(tube: np.ndarray, band: Band, spacing: float, narrowest: float, widest: float, steps: int) -> np.ndarray:
+def fit(
+    tube: np.ndarray, band: Band, spacing: float, scale: float, narrowest: float, widest: float, steps: int
+) -> np.ndarray:
     """Give a tube that is closer to the band by some Gauss-Newton steps, evenly spaced, with σ between two limits."""
     for step in range(steps):
         tube = resample(tube, spacing)
-        _refine(tube, band, narrowest, widest, step == steps - 1)
+        _refine(tube, band, scale, narrowest, widest, step == steps - 1)
     return tube
 
 
 @internal
-def _refine(tube: np.ndarray, band: Band, narrowest: float, widest: float, with_errors: bool) -> None:
+def _refine(tube: np.ndarray, band: Band, scale: float, narrowest: float, widest: float, with_errors: bool) -> None:
     size = tube.shape[1]
     blur = (band.sigma**2 + BILINEAR_VARIANCE) * band.step**2
-    spacing = norm(tube[X, 1] - tube[X, 0], tube[Y, 1] - tube[Y, 0]) + 1e-6
+    spacing = norm(tube[X, 1] - tube[X, 0], tube[Y, 1] - tube[Y, 0]) / scale + 1e-6
     seen = _measure(tube, band, blur)
     trust, weights, stiffness = np.empty(size), np.empty(size), np.empty(size)
 
@@ -97,7 +97,7 @@ def _refine(tube: np.ndarray, band: Band, narrowest: float, widest: float, with_
         peak = max(peaks[i], clutter)
         shift = seen[_SHIFT, i] / peak
         trust[i] /= (1 + (2 * shift) ** 2) * ((clutter / peak) ** 2 + TRUSTED_CONTRAST**-2)
-        weights[i] = trust[i] / sigma**2 * spacing / 2
+        weights[i] = trust[i] * (scale / sigma) ** 2 * spacing / 2
         # The linearised profile holds only for shifts below σ.
         shift = min(max(shift, -0.7), 0.7) * sigma
         tube[X, i] += shift * seen[_NORMAL_X, i]
@@ -108,7 +108,7 @@ def _refine(tube: np.ndarray, band: Band, narrowest: float, widest: float, with_
         stiffness[i] = STIFFNESS * (2 / spacing) ** 5 / (1 + (turned / ((b - a) * spacing * TIGHT_BEND)) ** 2) ** 2
     smooth_curve(tube, weights, stiffness)
     if with_errors:
-        _estimate_errors(tube[ERROR], weights, stiffness, FLUX_REACH / spacing)
+        _estimate_errors(tube[ERROR], weights, stiffness, FLUX_REACH / spacing, scale)
 
     sigmas = smooth_values(seen[_STRETCH], trust, TRUSTED_CONTRAST * WIDTH_REACH / spacing)
     for i in range(size):
@@ -125,7 +125,7 @@ def _measure(tube: np.ndarray, band: Band, blur: float) -> np.ndarray:
         dx, dy = tube[X, b] - tube[X, a], tube[Y, b] - tube[Y, a]
         chord, sigma = norm(dx, dy) + 1e-9, math.sqrt(tube[SIGMA, i] ** 2 + blur)
         seen[_NORMAL_X, i], seen[_NORMAL_Y, i], seen[_SEEN_SIGMA, i] = -dy / chord, dx / chord, sigma
-        seen[_CLUTTER, i] = block_at(band.clutter, tube[X, i] / step, tube[Y, i] / step)
+        seen[_CLUTTER, i] = between_blocks(band.clutter, tube[X, i] / step, tube[Y, i] / step)
         peak = shift = stretch = 0.0
         for k in range(_PROFILE.shape[1]):
             aside = _PROFILE[0, k] * sigma / chord
@@ -140,7 +140,9 @@ def _measure(tube: np.ndarray, band: Band, blur: float) -> np.ndarray:
 
 
 @internal
-def _estimate_errors(errors: np.ndarray, weights: np.ndarray, stiffness: np.ndarray, reach: float) -> None:
+def _estimate_errors(
+    errors: np.ndarray, weights: np.ndarray, stiffness: np.ndarray, reach: float, scale: float
+) -> None:
     """Give each point the error of a mean over the points that the spline averages, which are fewer at its ends."""
     size = len(errors)
     for i in range(size):
@@ -149,35 +151,7 @@ def _estimate_errors(errors: np.ndarray, weights: np.ndarray, stiffness: np.ndar
     for i in range(size):
         averaged = min((stiffness[i] / local[i]) ** (1 / 6), size / 3)
         near_end = 1 + 2 * math.exp(-2 * min(i, size - 1 - i) / averaged)
-        errors[i] = ERROR_SCALE * near_end / math.sqrt(local[i] * averaged)
-
-
-def lopsidedness(tube: np.ndarray, band: Band) -> float:
-    """
-    Measure how unlike a tube's two sides are, relative to its peak and whatever the slope that it lies on.
-
-    The wavelet also answers to the shoulder of a dark lane, but only that has a trough on one side.
-    """
-    some = tube[:, :: max(tube.shape[1] // SIDE_POINTS, 1)].copy()
-    differences, peaks = np.empty((len(_SIDES), some.shape[1])), np.empty(some.shape[1])
-    _compare_sides(some, band, differences, peaks)
-    usual = np.sort(differences)[:, len(peaks) // 2]
-    beyond_slope = usual - _SIDES * (usual @ _SIDES / (_SIDES @ _SIDES))
-    return float(np.abs(beyond_slope).max()) / (median(peaks) + 1e-12)
-
-
-@compiled
-def _compare_sides(tube: np.ndarray, band: Band, differences: np.ndarray, peaks: np.ndarray) -> None:
-    size, step = tube.shape[1], band.step
-    for i in range(size):
-        a, b = max(i - 1, 0), min(i + 1, size - 1)
-        x, y, dx, dy = tube[X, i] / step, tube[Y, i] / step, tube[X, b] - tube[X, a], tube[Y, b] - tube[Y, a]
-        sigma = norm(tube[SIGMA, i] / step, band.sigma)
-        peaks[i] = tube[FLUX, i] / (sigma * step)
-        for k in range(len(_SIDES)):
-            aside = _SIDES[k] * sigma / (norm(dx, dy) + 1e-9)
-            left = interpolate(band.image, x - aside * dy, y + aside * dx)
-            differences[k, i] = left - interpolate(band.image, x + aside * dy, y - aside * dx)
+        errors[i] = ERROR_SCALE * scale * near_end / math.sqrt(local[i] * averaged)
 
 
 @compiled

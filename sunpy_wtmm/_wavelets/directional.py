@@ -72,12 +72,24 @@ class Transform:
     quantum: float
     threads: int
 
-    def of_image(self, image: np.ndarray, widest: float) -> list[tuple[Band, Maxima]]:
-        """Analyse an image in the first two bands, and in all further ones whose σ is at most ``widest`` pixels."""
-        levels = int(max(0, math.log2(min(widest / SIGMA, min(image.shape) / SMALLEST_GRID))))
+    def of_image(self, image: np.ndarray, widest: float, halved: bool) -> list[tuple[Band, Maxima]]:
+        """
+        Analyse an image in the first two bands, and in all further ones whose σ is at most ``widest`` pixels.
+
+        If its pixels are so fine that it is to be ``halved``, the second band is computed on the halved grid, and so
+        reaches twice as far along a loop.
+        """
+        levels = int(max(halved, math.log2(min(widest / SIGMA, min(image.shape) / SMALLEST_GRID))))
         plans = [(image, 1, FINEST_SIGMA, 0.0)]
         plans += [(each, 2**k, SIGMA, level_blur(k)) for k, each in enumerate(pyramid(image, levels, "even"))]
-        return [self._of_level(*plan) for plan in plans]
+        bands = []
+        for level, step, sigma, blur in plans:
+            smoothed = smooth(level, math.sqrt(sigma**2 - blur**2))
+            if halved and len(bands) == 1:
+                smoothed, step, sigma = smoothed[::2, ::2].copy(), 2, sigma / 2
+            activity, clutter, maxima = self._measure(smoothed, step, sigma, IMAGE_GAUGE, self._floor)
+            bands.append((Band(smoothed, clutter, *_grain(activity), float(step), sigma), maxima))
+        return bands
 
     def of_remainder(self, band: Band) -> tuple[Band, Maxima]:
         """Analyse a band again after loops were taken out of it. Its grain stays, since those loops revealed it."""
@@ -88,11 +100,6 @@ class Transform:
     @property
     def _floor(self) -> float:
         return max(ROUNDING, QUANTUM_FLOOR * self.quantum)
-
-    def _of_level(self, level: np.ndarray, step: int, sigma: float, blur: float) -> tuple[Band, Maxima]:
-        image = smooth(level, math.sqrt(sigma**2 - blur**2))
-        activity, clutter, maxima = self._measure(image, step, sigma, IMAGE_GAUGE, self._floor)
-        return Band(image, clutter, *_grain(activity), float(step), sigma), maxima
 
     def _measure(
         self, image: np.ndarray, step: int, sigma: float, gauge: Gauge, floor: Any

@@ -1,0 +1,35 @@
+"""
+Weighing clues with fitted weights.
+
+Each judge is a logistic regression on one layer of rectified sums. ``benchmarks/tracer_weights.py`` fits the weights.
+"""
+
+import json
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+WEIGHTS_FILE = Path(__file__).with_name("weights.json")
+
+Clues = Mapping[str, np.ndarray]
+
+
+@cache
+def fitted_weights() -> dict[str, dict]:
+    """Read the weights of all judges."""
+    return json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
+
+
+def log_odds(judge: str, clues: Clues) -> np.ndarray:
+    """Answer a judge's questions, one to a row, for each case that the clues describe."""
+    weights = fitted_weights()[judge]
+    values = np.array([clues[name] for name in weights["clues"]], np.float32)
+    least, most, *first = np.array(list(weights["clues"].values()), np.float32).T
+    # Beyond the range that was seen in fitting, the weights mean nothing.
+    np.clip(values, least[:, None], most[:, None], out=values)
+    # einsum, because a threaded BLAS would make the result depend on the number of cores.
+    sums = np.einsum("hc,cn->hn", first, values) + np.array(weights["levels"], np.float32)[:, None]
+    answers = np.array(weights["answers"], np.float32)
+    return np.einsum("qh,hn->qn", answers[:, 1:], np.maximum(sums, 0)) + answers[:, :1]

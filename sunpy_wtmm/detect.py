@@ -5,7 +5,6 @@ import math
 import astropy.units as u
 import numpy as np
 from sunpy.map import GenericMap
-from sunpy.sun import constants
 
 from ._axes import tubes
 from ._axes.axes import Axis, find_axes
@@ -14,7 +13,7 @@ from ._axes.rims import Marks
 from ._axes.search import Tracer
 from ._axes.splines import resample
 from ._curves import Curves, starts_from_sizes
-from ._geometry import Geometry
+from ._geometry import Geometry, Viewpoint
 from ._image import CleanImage, clean_image, repair_defects
 from ._runtime.options import number_between
 from ._runtime.threads import thread_count
@@ -118,18 +117,27 @@ def prepare_tracer(
 
 
 def _pixel_on_the_sun(geometry: Geometry) -> float:
-    """Give a pixel's side in Mm."""
-    distance = geometry.viewpoint.distance if geometry.is_on_sky else constants.radius.to_value(u.Mm)
-    return float(geometry.pixel_size.to_value(u.rad) * distance)
+    """Give a pixel's side in Mm; NaN if the Map does not tell how far away the Sun is."""
+    viewpoint = _viewpoint(geometry)
+    return math.nan if viewpoint is None else float(geometry.pixel_size.to_value(u.rad)) * viewpoint.distance
 
 
 def _solar_disk(image: CleanImage) -> tuple[complex, float]:
-    """Give the Sun's centre and radius in the pixels of the clean array."""
-    geometry = image.geometry
-    if not geometry.is_on_sky:
+    """Give the Sun's centre and radius in the pixels of the clean array; NaN if it can show no limb."""
+    geometry, viewpoint = image.geometry, _viewpoint(image.geometry)
+    if viewpoint is None or not geometry.is_on_sky:
         return 0j, math.nan
     centre = complex(*image.from_map_pixels(*geometry.wcs.world_to_pixel_values(0, 0)))
-    return centre, float(geometry.frame.angular_radius / geometry.pixel_size) if np.isfinite(centre) else math.nan
+    radius = math.asin(viewpoint.solar_radius / viewpoint.distance) / geometry.pixel_size.to_value(u.rad)
+    return centre, float(radius) if np.isfinite(centre) else math.nan
+
+
+def _viewpoint(geometry: Geometry) -> Viewpoint | None:
+    # Tracing needs no observer, so a header without a sound one must not stop it.
+    try:
+        return geometry.viewpoint
+    except ValueError:
+        return None
 
 
 def _in_map_units(axes: list[Axis], image: CleanImage) -> Curves:

@@ -10,6 +10,7 @@ from sunpy.map import GenericMap
 
 from ._curves import Curves, starts_from_sizes
 from ._geometry import Geometry
+from ._image.crests import fits_better
 from ._io import PathLike
 from ._io.point_tables import Tracing, read_point_table, unit_named
 from .exceptions import WTMMWarning
@@ -53,7 +54,8 @@ def read_tracings(
     unit : `~astropy.units.Unit` or str, optional
         Of x and y, whatever the table says: pixels, or the unit of helioprojective angles.
     y_down : bool, optional
-        Whether pixel rows count from the top, as in a program for pictures.
+        Whether pixel rows count from the top, as in a program for pictures. A warning says if the points lie on the
+        image's loops only the other way up.
 
     Returns
     -------
@@ -102,6 +104,8 @@ def read_tracings(
             WTMMWarning,
             stacklevel=2,
         )
+    if unit == u.pix:
+        _check_way_up(pixels, np.asarray(smap.data), path, bool(y_down))
     curves = Curves(starts_from_sizes([len(loop) for loop in tracing.loops]), {"x": pixels[:, 0], "y": pixels[:, 1]})
     settings = {
         "source": path.name,
@@ -110,6 +114,19 @@ def read_tracings(
         "y_down": bool(y_down),
     }
     return LoopSet(curves, geometry, {"method": "read_tracings", **settings})
+
+
+def _check_way_up(pixels: np.ndarray, image: np.ndarray, path: Path, y_down: bool) -> None:
+    """Warn of the two mistakes that no table shows, but the image does."""
+    x, y = pixels.T
+    others = {
+        f"upside down. Pass y_down={not y_down}": np.column_stack([x, len(image) - 1 - y]),
+        "with x and y exchanged. Put them in the other order with columns=": np.column_stack([y, x]),
+    }
+    for cure, points in others.items():
+        if fits_better(image, points, instead_of=pixels):
+            message = f"The points of {path} do not lie on this image's loops, but they would {cure}."
+            warnings.warn(message, WTMMWarning, stacklevel=3)
 
 
 def _checked_unit(unit: u.UnitBase | str) -> u.UnitBase:

@@ -136,6 +136,21 @@ def test_x_and_y_alone_are_one_loop(text):
     assert_reads(text, EXPECTED[:1])
 
 
+def test_a_tracing_that_is_upside_down_or_transposed_is_noticed(trace, real):
+    loop, x, y = np.loadtxt(real("reference/occult2_idl.txt"), usecols=(0, 1, 2)).T
+    for name, columns in {"plain": (x, y), "flipped": (x, 1023 - y), "transposed": (y, x)}.items():
+        np.savetxt(name, np.column_stack([loop, *columns]), fmt="%g")
+    wtmm.read_tracings("plain", trace)
+    wtmm.read_tracings("flipped", trace, y_down=True)
+    for name, y_down, cure in [
+        ("flipped", False, "y_down=True"),
+        ("plain", True, "=False"),
+        ("transposed", False, "x"),
+    ]:
+        with pytest.warns(wtmm.WTMMWarning, match=f"but they would .*{cure}"):
+            wtmm.read_tracings(name, trace, y_down=y_down)
+
+
 def test_ecsv_with_units_and_our_own():
     loop, _, x, y = np.transpose(POINTS)
     sky = MAP.wcs.pixel_to_world(x, y)

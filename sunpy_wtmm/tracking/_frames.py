@@ -18,6 +18,7 @@ from ..exceptions import WTMMWarning
 
 # A warning names at most so many frames.
 MOST_NAMED = 5
+ALL_EMPTY = "Every frame is empty: blank, masked or all of one value. Check the data and their masks."
 # So many pixels a side are enough to tell two images apart.
 FINGERPRINT_SAMPLES = 64
 
@@ -85,7 +86,7 @@ def is_empty(values: np.ndarray, missing: np.ndarray) -> bool:
 def warn_of_empty_frames(empty: list[int], times: Time) -> None:
     """Name the frames that are passed over, or refuse the sequence if none is left."""
     if len(empty) == len(times):
-        raise ValueError("Every frame is empty: blank, masked or all of one value. Check the data and their masks.")
+        raise ValueError(ALL_EMPTY)
     if empty:
         names = ", ".join(f"{index} ({times[index].isot})" for index in empty[:MOST_NAMED])
         more = f" and {len(empty) - MOST_NAMED} more" if len(empty) > MOST_NAMED else ""

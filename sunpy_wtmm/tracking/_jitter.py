@@ -93,7 +93,7 @@ def common_shift(profiles: np.ndarray, first: int) -> Jitter | None:
     axes = np.repeat([0, 1], count)
     shifts, errors = refined(readable, followed(readable, first, np.zeros((frames, 2 * count)), axes), MEMORY)
     results = [_consensus(shifts[:, axes == axis], errors[:, axes == axis]) for axis in (0, 1)]
-    shift, error = np.moveaxis(results, 0, -1)
+    shift, error = np.stack(results, axis=-1)
     return Jitter(shift, error) if np.isfinite(shift).all(axis=1).mean() > 0.5 else None
 
 
@@ -110,7 +110,7 @@ def _consensus(shifts: np.ndarray, errors: np.ndarray) -> np.ndarray:
         weights = 1 / (variances + (misses / OUTLIER) ** 2)
         common = np.ma.sum(weights * shifts, axis=1) / weights.sum(axis=1)
     shares = (weights / weights.sum(axis=1, keepdims=True)).filled(0)
-    is_known = shifts.count(axis=1) >= FEWEST_PATCHES / 2
+    is_known = np.ma.count(shifts, axis=1) >= FEWEST_PATCHES / 2
     if not is_known.any():
         return np.full((2, len(shifts)), np.nan)
     frames = np.arange(len(shifts))

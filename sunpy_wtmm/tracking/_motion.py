@@ -2,12 +2,13 @@
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from matplotlib.collections import QuadMesh
 from sunpy.map import GenericMap
@@ -52,6 +53,13 @@ class Motion:
     """A row per time and a column per place: from the median position, positive towards the outside of the arch."""
     error: u.Quantity
     """Its standard error. Both are NaN where the loop could not be seen."""
+    _angles: np.ndarray = field(repr=False)
+    _frame: Any = field(repr=False)
+
+    @property
+    def coords(self) -> SkyCoord:
+        """The places, in the frame of the loops that were given."""
+        return SkyCoord(*self._angles.T, unit=u.arcsec, frame=self._frame)
 
     def plot(self, axes: Any = None, **style: Any) -> QuadMesh:
         """
@@ -134,7 +142,7 @@ def measure_motion(
     Returns
     -------
     list of `~sunpy_wtmm.tracking.Motion`
-        For each loop: ``times``, ``distance``, ``displacement`` and ``error``.
+        For each loop: ``displacement`` and ``error`` at ``times``, at places with a ``distance`` and ``coords``.
 
     See Also
     --------
@@ -173,7 +181,7 @@ def measure_motion(
     sigmas = apparent_sigmas(profiles[first], axes.places) if axes.sigmas is None else axes.sigmas
     readable = Profiles.of(profiles, sigmas)
     shifts, errors = refined(readable, followed(readable, first, np.nan_to_num(common), axes.places.owners), MEMORY)
-    return _motions(times, axes, shifts - common, np.hypot(errors, common_error))
+    return _motions(times, axes, shifts - common, np.hypot(errors, common_error), geometry_of(loops).frame)
 
 
 class _Axes(NamedTuple):
@@ -245,7 +253,7 @@ def _read(
         marks.append(None if landmarks is None or index in empty else landmarks.profiles_in(patch, geometry))
 
     if not any(np.isfinite(each).any() for each in profiles):
-        raise ValueError("The loops lie outside every image, or only on masked pixels. Find them in one of the images.")
+        raise ValueError("The loops lie outside every image, or only on empty pixels. Find them in one of the images.")
     if len(dates) < 2:
         raise ValueError("A motion needs two or more images, but there is one.")
     times = Time(dates)
@@ -266,13 +274,15 @@ def _nearest_frame(times: Time, profiles: np.ndarray, date: Time) -> int:
     return int(np.argmin(np.where(has_data, np.abs((times - date).sec), np.inf)))
 
 
-def _motions(times: Time, axes: _Axes, shifts: np.ndarray, errors: np.ndarray) -> list[Motion]:
+def _motions(times: Time, axes: _Axes, shifts: np.ndarray, errors: np.ndarray, frame: Any) -> list[Motion]:
     shifts = shifts - np.ma.median(np.ma.masked_invalid(shifts), axis=0).filled(np.nan)
     curves = np.split(axes.anchors.angles, axes.starts[1:-1])
     distances = axes.places.weights @ np.concatenate([arc_lengths(curve) for curve in curves])
+    angles = axes.places.weights @ axes.anchors.angles
     motions = []
     for index, curve in enumerate(curves):
         own, scale = axes.places.of_curve(index), axes.anchors.source.mm_per_arcsec(curve.mean(axis=0)) * u.Mm
         pixel = axes.pixel * scale
-        motions.append(Motion(times, distances[own] * scale, shifts[:, own] * pixel, errors[:, own] * pixel))
+        displacement, error = shifts[:, own] * pixel, errors[:, own] * pixel
+        motions.append(Motion(times, distances[own] * scale, displacement, error, angles[own], frame))
     return motions

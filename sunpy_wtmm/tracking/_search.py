@@ -17,7 +17,7 @@ from ._motion import Motion, measure_motion
 from ._oscillation import FALSE_ALARM_LIMIT, TRIES_PER_CYCLE, checked_periods, described, frequency_range
 from ._red_noise import ROUNDING, NoiseModels, wild_points
 from ._series import FEWEST_POINTS
-from ._waves import TREND_TERMS, Finding, WaveFitter, chance_of, trend_terms, without_wild_points
+from ._waves import TREND_TERMS, Finding, Wave, WaveFitter, chance_of, trend_terms, without_wild_points
 
 # A place is searched if it was measured in this share of the frames in which its loop was.
 LEAST_SHARE = 0.7
@@ -37,6 +37,8 @@ UNITS = {
     "phase": u.deg,
     "phase_error": u.deg,
     "distance": u.Mm,
+    "Tx": u.arcsec,
+    "Ty": u.arcsec,
     "start": u.s,
     "stop": u.s,
     "smallest_amplitude": u.Mm,
@@ -76,6 +78,7 @@ def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: An
         ``period``                  As from `fit_oscillation`, each with its ``_error``: so too ``amplitude``,
                                     ``damping_time`` and ``phase``. Amplitude and phase are those at ``start``
         ``distance``                Where along the loop the wave is largest. The amplitude is that of this place
+        ``Tx``, ``Ty``              That place or, with no wave, the loop's middle; in the frame of ``loops``
         ``start``, ``stop``         The first and last frame of the wave
         ``smallest_amplitude``      Of a steady fundamental kink mode that would be found nine times in ten
         ``at_period``               The period that this holds for: the geometric middle of those searched. The limit is
@@ -94,13 +97,18 @@ def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: An
     return oscillations_in(measure_motion(maps, loops, **options), limits)
 
 
+def require_enough_frames(count: int) -> None:
+    """Refuse a sequence that is too short to search."""
+    if count < FEWEST_POINTS:
+        raise ValueError(f"The search needs at least {FEWEST_POINTS} frames, not {count}. Use more.")
+
+
 def oscillations_in(motions: list[Motion], periods: tuple[float, float]) -> QTable:
     """Search the motions of one sequence, for periods in seconds."""
     rows, start = [], Time("2000-01-01")
     if motions:
         start, seconds = motions[0].times[0], (motions[0].times - motions[0].times[0]).sec
-        if len(seconds) < FEWEST_POINTS:
-            raise ValueError(f"The search needs at least {FEWEST_POINTS} frames, not {len(seconds)}. Use more.")
+        require_enough_frames(len(seconds))
         t, band = seconds / seconds[-1], frequency_range(seconds, periods)
         noise = NoiseModels.of(t, np.ones(len(t)))
         rows = [_LoopSearch(motion, t, seconds[-1] * u.s, band, noise).row() for motion in motions]
@@ -146,7 +154,8 @@ class _LoopSearch:
     @cached_property
     def stretches(self) -> np.ndarray:
         """A column of weights for each stretch, with a row per place."""
-        count, size, columns = len(self.places), 1, []
+        count, size = len(self.places), 1
+        columns: list[np.ndarray] = []
         precision = 1 / (np.diff(self.values, axis=0).var(axis=0) + ROUNDING**2)
         while not columns or size < GROWTH * count:
             spare = max(count - size, 0)
@@ -166,11 +175,11 @@ class _LoopSearch:
     def row(self) -> dict[str, Any]:
         """Give the loop's row of the table, without what is unknown."""
         if not len(self.places):
-            return {}
+            return self._position(len(self.motion.distance) // 2)
         means = self.values @ self.stretches
         tame = [self._bridged(mean, ~wild_points(mean, np.ones(len(mean)))) for mean in means.T]
         survey = Survey(self.t, self.noise, np.column_stack(tame))
-        row = self._limit(survey)
+        row = self._limit(survey) | self._position(len(self.motion.distance) // 2)
 
         hints = survey.hints(*self.band)[:MOST_HINTS]
         row["chance"] = chance_of(max((hint.gain for hint in hints), default=0), self.tries, len(self.t))
@@ -185,6 +194,10 @@ class _LoopSearch:
                 row |= self._wave_columns(fitter, finding)
         return row
 
+    def _position(self, place: int) -> dict[str, Any]:
+        coords = self.motion.coords
+        return {"Tx": u.Quantity(coords.Tx[place]), "Ty": u.Quantity(coords.Ty[place])}
+
     def _limit(self, survey: Survey) -> dict[str, Any]:
         distance, frequency = self.motion.distance, np.sqrt(np.prod(self.band))
         kink = np.sin(np.pi * (distance / (distance[0] + distance[-1])).to_value(u.one))[self.places] @ self.stretches
@@ -198,7 +211,7 @@ class _LoopSearch:
         errors = np.nan_to_num(self.errors[seen]) @ weights / share[seen] ** 2
         return self.t[seen], self.values[seen] @ weights, errors / np.median(errors)
 
-    def _fitted(self, guess: Any, weights: np.ndarray) -> tuple[WaveFitter, Finding]:
+    def _fitted(self, guess: Wave, weights: np.ndarray) -> tuple[WaveFitter, Finding]:
         def search(fitter: WaveFitter) -> Finding:
             return best_episode(fitter, guess, self.band, self.tries, FALSE_ALARM_LIMIT)
 
@@ -223,6 +236,7 @@ class _LoopSearch:
         if factors[place] < 0:
             columns["phase"] -= np.sign(columns["phase"].value) * 180 * u.deg
         return columns | {
+            **self._position(self.places[place]),
             "distance": self.motion.distance[self.places[place]],
             "start": wave.start * self.span,
             "stop": min(wave.stop, fitter.t[-1]) * self.span,

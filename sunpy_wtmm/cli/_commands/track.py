@@ -1,15 +1,14 @@
 """The command ``track``."""
 
 from argparse import Namespace
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import sunpy_wtmm as wtmm
 
-from ..._runtime.progress import progress_bar
 from .._arguments import LOOP_OPTIONS, RESULT, SHARED_OPTIONS, add_command, add_loop_options, given, size
 from .._files import checked_output, expanded, picture, read_image, save
+from .._sequences import add_rotation_switch, read_in_turn
 
 
 def describe(commands: Any) -> None:
@@ -22,6 +21,7 @@ def describe(commands: Any) -> None:
     )
     parser.add_argument("--max-shift", type=size, metavar="SIZE", help="furthest motion between frames (default: 8)")
     parser.add_argument("--max-gap", type=int, metavar="N", help="frames that a loop may be missed in (default: 3)")
+    add_rotation_switch(parser)
     add_loop_options(parser)
 
 
@@ -29,18 +29,11 @@ def run(options: Namespace) -> int:
     """Follow the loops through a sequence of images."""
     images = expanded(options.images)
     output = checked_output(options, images, "tracks")
-
-    def maps() -> Iterator[Any]:
-        with progress_bar(len(images), "frame", None) as bar:
-            for image in images:
-                yield read_image(image, options)
-                bar.update()
-
-    chosen = given(options, "max_shift", "max_gap", *LOOP_OPTIONS, *SHARED_OPTIONS)
-    tracks = wtmm.track_loops(maps(), progress=False, **chosen)
+    chosen = given(options, "max_shift", "max_gap", "solar_rotation", *LOOP_OPTIONS, *SHARED_OPTIONS)
+    tracks = wtmm.track_loops(read_in_turn(images, options), progress=False, **chosen)
     save(tracks, output, options, "tracks")
     if options.plot:
-        first = read_image(images[0], options)
+        first = read_image(images[tracks[0].frames[0] if len(tracks) else 0], options)
         with picture(options, [first]) as (axes,):
             wtmm.visualization.plot_tracks(first, tracks, axes=axes)
     return 0

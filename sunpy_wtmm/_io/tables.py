@@ -63,7 +63,7 @@ def _heading(name: str, column: Any) -> str:
 def _cells(column: Any) -> list[str]:
     """Spell a column's values. A missing one is an empty cell, which a spreadsheet leaves out of its sums."""
     if isinstance(column, Time):
-        return [str(each) for each in column.utc.isot]
+        return ["" if each.masked and each.mask else each.isot for each in column.utc]
     values = np.asarray(column)
     missing = np.broadcast_to(getattr(column, "mask", False), values.shape)
     if is_text(values):

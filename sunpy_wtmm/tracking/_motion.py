@@ -17,13 +17,14 @@ from .._curves import arc_lengths, evenly_spaced, starts_from_sizes
 from .._curveset import curves_of
 from .._geometry import Anchors, Geometry
 from .._image import measured_values
+from .._image.frames import frames_with_progress
 from .._image.strips import normals
 from ..detect import FWHM_PER_SIGMA
 from ..exceptions import WTMMWarning
 from ..loopset import LoopSet, geometry_of, require_loops
 from ._cross_sections import Places, apparent_sigmas, patch_without_hits, window_around
 from ._following import followed
-from ._frames import frames_with_progress, is_empty, warn_of_empty_frames
+from ._frames import is_empty, warn_of_empty_frames
 from ._jitter import SEARCH_REACH, Jitter, Landmarks, common_shift
 from ._registration import WIDEST_WINDOW, Profiles, offsets_for, refined
 

@@ -112,8 +112,8 @@ def fit_oscillation(times: Any, displacement: Any, *, error: Any = None, periods
     Parameters
     ----------
     times : `~astropy.time.Time`, `~astropy.units.Quantity` or array-like
-        Ten or more, evenly spaced or not: dates or durations of astropy, numpy or Python, or a table's column of
-        them. ``t`` counts from the earliest.
+        Ten or more, evenly spaced or not: dates or durations of astropy, numpy or Python, as text or not, or a
+        table's column of them. ``t`` counts from the earliest.
     displacement : `~astropy.units.Quantity` or `~astropy.table.Column`
         One value per time, with a unit. Points with a NaN or masked time, value or error are passed over.
     error : `~astropy.units.Quantity` or `~astropy.table.Column`, optional

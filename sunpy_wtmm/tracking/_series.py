@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import astropy.units as u
 import numpy as np
 from astropy.time import Time, TimeDelta
+from sunpy.time import parse_time
 
 FEWEST_POINTS = 10
 
@@ -59,8 +60,8 @@ def seconds_since(start: Time | u.Quantity, moments: Time | u.Quantity) -> np.nd
 
 def as_times(times: Any) -> Time | u.Quantity:
     """Give dates of any kind as a Time, masked where one is missing, and durations as seconds, NaN where one is."""
-    if isinstance(times, list | tuple) and times and isinstance(times[0], Time | TimeDelta):
-        times = type(times[0])(times)
+    if isinstance(times, list | tuple) and times and all(isinstance(each, TimeDelta) for each in times):
+        times = TimeDelta(times)
     if isinstance(times, Time):
         return times
     if isinstance(times, TimeDelta):
@@ -72,27 +73,45 @@ def as_times(times: Any) -> Time | u.Quantity:
             raise TypeError(complaint)
         return durations.to(u.s)
 
-    array, masked = np.asarray(times), _mask_of(times)
-    first = array[~masked][0] if not masked.all() else None
+    array = np.asarray(times)
+    masked = _mask_of(times) | _is_blank(array)
+    if masked.all():
+        raise ValueError("Every time is missing. Check the list or the column that they came from.")
+    first = array[~masked][0]
     if isinstance(first, datetime.timedelta | np.timedelta64):
         return np.where(masked, np.nan, array.astype("timedelta64[ns]") / np.timedelta64(1, "s")) * u.s
     if not isinstance(first, datetime.datetime | np.datetime64 | Time | str | bytes):
         raise TypeError(complaint)
     if isinstance(first, np.datetime64):
-        array, masked = array.astype("datetime64[ns]"), masked | np.isnat(array)
+        array = array.astype("datetime64[ns]")
     return _dates(array, masked)
 
 
+def _is_blank(array: np.ndarray) -> np.ndarray:
+    """Mark None, empty text, and NaT, which differs from itself."""
+    if array.dtype.kind in "SU":
+        return np.char.str_len(np.char.strip(array)) == 0
+    return np.array([each is None or each != each for each in array.flat], bool).reshape(array.shape)
+
+
 def _dates(array: np.ndarray, masked: np.ndarray) -> Time:
-    if masked.all():
-        raise ValueError("Every time is missing. Check the column that they came from.")
+    filled = array.copy()
+    filled[masked] = array[~masked][0]
     try:
-        dates = Time(np.where(masked, array[~masked][0], array))
+        dates = Time(filled)
     except ValueError:
-        raise ValueError(f"Cannot read times such as {array[~masked][0]} as dates. Write them in ISO 8601.") from None
+        dates = _parsed(filled)
     if masked.any():
         dates[masked] = np.ma.masked
     return dates
+
+
+def _parsed(texts: np.ndarray) -> Time:
+    """Read the spellings of solar physics, such as 2012.07.19_07:30:00_TAI."""
+    try:
+        return Time([parse_time(str(text).strip()) for text in texts.astype(str).flat]).reshape(texts.shape)
+    except ValueError:
+        raise ValueError(f"Cannot read times such as {texts.flat[0]} as dates. Write them in ISO 8601.") from None
 
 
 def as_quantity(values: Any, complaint: str) -> u.Quantity:

@@ -13,10 +13,11 @@ from sunpy.map import GenericMap
 from .._curves import Curves
 from .._curveset import curves_of
 from .._image import measured_values
+from .._image.frames import frames_with_progress
 from .._runtime.options import whole_number
 from ..detect import detect_loops
 from ..loopset import LoopSet
-from ._frames import frames_with_progress, is_empty, second_look, warn_of_empty_frames
+from ._frames import is_empty, second_look, warn_of_empty_frames
 from ._linking import link
 from ._steadying import steadied
 from ._tracks import TrackSet

@@ -110,8 +110,11 @@ def test_time_distance_is_interpolated_per_second_and_in_order():
 
 
 def test_real_sequence_with_changing_exposure(real):
-    tracks = wtmm.track_loops(map(read_map, sorted(real("aia_sequence").glob("*.fits"))[:10]))
-    assert np.sum(tracks.summary["frames"] >= 8) >= 25
+    tracks = wtmm.track_loops(map(read_map, sorted(real("aia_sequence").glob("*.fits"))[:6]))
+    lasting = tracks[tracks.summary["frames"] == 6]
+    lengths = np.array([lasting.loops_in(frame).summary["length"].value for frame in range(6)])
+    assert len(lasting) >= 25
+    assert np.median(np.abs(np.diff(np.log(lengths), axis=0))) < 0.02
 
 
 def test_tracks_can_be_searched_for():

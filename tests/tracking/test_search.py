@@ -1,0 +1,99 @@
+import csv
+from pathlib import Path
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.table import QTable
+from scipy import ndimage
+from tracking.swaying import BLANK, CADENCE, MM_PER_PIXEL, START, arch, image, noisy
+
+import sunpy_wtmm as wtmm
+from sunpy_wtmm.cli import main
+from sunpy_wtmm.tracking import Motion
+from sunpy_wtmm.tracking._search import oscillations_in
+
+T = CADENCE * np.arange(100.0)
+PLACES = np.linspace(0.05, 0.95, 9)
+KINK = np.sin(np.pi * PLACES)
+ALL_PERIODS = (0, np.inf)
+
+
+def motion(wave, seed, mode=KINK):
+    """White noise of 0.05 Mm and a random walk, which neighbouring places share."""
+    white, kicks = ndimage.uniform_filter1d(np.random.default_rng(seed).normal(0, 0.087, (2, len(T), len(PLACES))), 3)
+    values = (np.outer(wave, mode) + white + 0.3 * kicks.cumsum(axis=0)) * u.Mm
+    errors, angles = np.full(values.shape, 0.05) * u.Mm, np.zeros((len(PLACES), 2))
+    return Motion(START + T * u.s, 100 * PLACES * u.Mm, values, errors, angles, BLANK.coordinate_frame)
+
+
+@pytest.fixture(scope="module")
+def still():
+    return oscillations_in([motion(0 * T, seed) for seed in range(20)], ALL_PERIODS)
+
+
+@pytest.fixture(scope="module")
+def swaying_maps():
+    return noisy([image(0.4 * np.sin(2 * np.pi * t / 70), points=1000) for t in T[:24]])
+
+
+def test_still_loops_have_only_a_limit(still):
+    assert not still["significant"].any()
+    assert np.isnan(still["period"]).all()
+    assert still["start"].mask.all()
+
+
+def test_the_limit_is_what_would_have_been_found(still):
+    wave = np.median(still["smallest_amplitude"].value) * np.sin(2 * np.pi * T / still["at_period"][0].value)
+    for factor, fewest, most in ((1, 7, 10), (0.4, 0, 3)):
+        table = oscillations_in([motion(factor * wave, seed) for seed in range(10)], ALL_PERIODS)
+        assert fewest <= table["significant"].sum() <= most
+
+
+def test_a_short_episode_on_one_leg_is_placed_in_time_and_space():
+    wave = 0.3 * np.sin(2 * np.pi * (T - 480) / 80) * (T >= 480) * (T <= 880)
+    [row] = oscillations_in([motion(wave, 0, np.exp(-(((PLACES - 0.16) / 0.15) ** 2)))], ALL_PERIODS)
+    assert abs(row["period"] - 80 * u.s) < 3 * row["period_error"] < 4 * u.s
+    assert abs(row["amplitude"] - 0.3 * u.Mm) < 3 * row["amplitude_error"] < 0.2 * u.Mm
+    assert abs(row["distance"] - 16 * u.Mm) < 1 * u.Mm
+    assert (row["start"] - START).sec == pytest.approx(480, abs=30)
+    assert (row["stop"] - START).sec == pytest.approx(880, abs=30)
+
+
+def test_a_loop_that_was_never_seen_has_no_verdict():
+    [row] = oscillations_in([motion(np.nan * T, 0)], ALL_PERIODS)
+    assert not row["significant"]
+    assert np.isnan(row["false_alarm_probability"])
+
+
+def test_from_images_to_a_table(swaying_maps):
+    loops = arch(swaying_maps[0])
+    [row] = wtmm.find_oscillations(iter(swaying_maps), loops, periods=[0.5, 2] * u.min)
+    assert u.allclose(row["period"], 70 * u.s, rtol=0.02)
+    assert u.allclose(row["amplitude"], 0.4 * MM_PER_PIXEL * u.Mm, rtol=0.15)
+    assert u.allclose(row["phase"], -90 * u.deg, atol=10 * u.deg)
+    assert abs(row["Tx"] - loops[0][60].Tx) < 15 * u.arcsec
+    assert wtmm.find_oscillations(swaying_maps, loops[:0]).colnames == row.colnames
+    with pytest.raises(ValueError, match="at least 10 frames"):
+        wtmm.find_oscillations(swaying_maps[:3], loops)
+
+
+def test_the_command_writes_a_table_and_a_picture(swaying_maps, capsys):
+    for index, smap in enumerate(swaying_maps):
+        smap.save(f"{index:02}.fits")
+    assert main(["oscillations", "*.fits", "--periods", "30", "2min"]) == 0
+    table = QTable.read("00.oscillations.ecsv")
+    assert u.allclose(table["period"][table["significant"]], [70] * u.s, rtol=0.02)
+    assert Path("00.oscillations.png").stat().st_size > 10_000
+
+    arch(swaying_maps[0]).write("arch.ecsv")
+    line = "oscillations 0*.fits --loops arch.ecsv --periods 24 40 -o still.csv"
+    assert main(line.split()) == 0
+    [row] = csv.DictReader(Path("still.csv").read_text().splitlines())
+    assert (row["significant"], row["period [s]"], row["start"]) == ("False", "", "")
+
+    Path("still.csv").unlink()
+    assert main(line.split()) == main(["oscillations", "00.fits", "01.fits"]) == 1
+    exists, too_few = capsys.readouterr().err.splitlines()
+    assert "still.png" in exists
+    assert "at least 10" in too_few

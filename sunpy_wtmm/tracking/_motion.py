@@ -13,7 +13,7 @@ from astropy.time import Time
 from matplotlib.collections import QuadMesh
 from sunpy.map import GenericMap
 
-from .._curves import arc_lengths, evenly_spaced, starts_from_sizes
+from .._curves import arc_lengths, evenly_spaced, interpolate_rows, starts_from_sizes
 from .._curveset import curves_of
 from .._geometry import Anchors, Geometry
 from .._image import measured_values
@@ -30,6 +30,8 @@ from ._registration import WIDEST_WINDOW, Profiles, offsets_for, refined
 
 # In frames: the reference for each is the mean of about this many on each side.
 MEMORY = 15
+# In pixels: places on two loops that are closer than this see some of the same light.
+BLENDING = 20
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,7 @@ class Motion:
     """Its standard error. Both are NaN where the loop could not be seen."""
     _angles: np.ndarray = field(repr=False)
     _frame: Any = field(repr=False)
+    _pixel: u.Quantity = field(repr=False)
 
     @property
     def coords(self) -> SkyCoord:
@@ -98,6 +101,12 @@ class Motion:
 
     def __repr__(self) -> str:
         return f"<Motion: {len(self.distance)} places in {len(self.times)} frames from {self.times[0].isot}>"
+
+
+def passes_near(motion: Motion, point: u.Quantity) -> bool:
+    """Tell whether a loop shows in the cross-sections that another has at the helioprojective angles ``point``."""
+    distances = np.linalg.norm(motion._angles * u.arcsec - point, axis=1)  # noqa: SLF001
+    return bool(distances.min() < BLENDING * motion._pixel)  # noqa: SLF001
 
 
 def _cell_edges(centres: np.ndarray) -> np.ndarray:
@@ -279,11 +288,11 @@ def _motions(times: Time, axes: _Axes, shifts: np.ndarray, errors: np.ndarray, f
     shifts = shifts - np.ma.median(np.ma.masked_invalid(shifts), axis=0).filled(np.nan)
     curves = np.split(axes.anchors.angles, axes.starts[1:-1])
     distances = axes.places.weights @ np.concatenate([arc_lengths(curve) for curve in curves])
-    angles = axes.places.weights @ axes.anchors.angles
     motions = []
     for index, curve in enumerate(curves):
         own, scale = axes.places.of_curve(index), axes.anchors.source.mm_per_arcsec(curve.mean(axis=0)) * u.Mm
         pixel = axes.pixel * scale
         displacement, error = shifts[:, own] * pixel, errors[:, own] * pixel
-        motions.append(Motion(times, distances[own] * scale, displacement, error, angles[own], frame))
+        angles = interpolate_rows(distances[own], arc_lengths(curve), curve)
+        motions.append(Motion(times, distances[own] * scale, displacement, error, angles, frame, axes.pixel * u.arcsec))
     return motions

@@ -7,13 +7,13 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
-from astropy.table import QTable
+from astropy.table import MaskedColumn, QTable
 from astropy.time import Time
 from sunpy.map import GenericMap
 
 from ..loopset import LoopSet
 from ._episodes import Survey, best_episode
-from ._motion import Motion, measure_motion
+from ._motion import Motion, measure_motion, passes_near
 from ._oscillation import FALSE_ALARM_LIMIT, TRIES_PER_CYCLE, checked_periods, described, frequency_range
 from ._red_noise import ROUNDING, NoiseModels, wild_points
 from ._series import FEWEST_POINTS
@@ -27,6 +27,8 @@ GROWTH = 3
 TRIES_PER_STRETCH = 1.0
 # A rough wave is refined if that might make it significant, by adding this much to its log-likelihood. So many are.
 HOPE, MOST_HINTS = 5.0, 2
+# A blend distorts a wave, so periods count as the same if they differ by this share more than their errors allow.
+SAME_PERIOD = 0.05
 UNITS = {
     "period": u.s,
     "period_error": u.s,
@@ -80,7 +82,10 @@ def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: An
         ``distance``                Where along the loop the wave is largest. The amplitude is that of this place
         ``Tx``, ``Ty``              That place or, with no wave, the loop's middle; in the frame of ``loops``
         ``start``, ``stop``         The first and last frame of the wave
-        ``smallest_amplitude``      Of a steady fundamental kink mode that would be found nine times in ten
+        ``blended_with``            A loop that passes that place with a clearer wave of the same period. The two may
+                                    sway together, or this one may be still and merely lie behind the other
+        ``smallest_amplitude``      If there is no wave: that of a steady fundamental kink mode that would have been
+                                    found nine times in ten
         ``at_period``               The period that this holds for: the geometric middle of those searched. The limit is
                                     higher for longer periods, and lower for shorter ones
         =========================== ====================================================================================
@@ -121,7 +126,21 @@ def oscillations_in(motions: list[Motion], periods: tuple[float, float]) -> QTab
     for name in ("start", "stop"):
         table[name] = start + np.nan_to_num(table[name])
         table[name][~table["significant"]] = np.ma.masked
+    table["blended_with"] = MaskedColumn(np.ma.masked_less(_blends(table, motions), 0))
     return table
+
+
+def _blends(table: QTable, motions: list[Motion]) -> np.ndarray:
+    """Give for each loop the clearest other one whose wave it may have borrowed, or -1."""
+    found = table[table["significant"]]
+    found = found[np.argsort(found["false_alarm_probability"], kind="stable")]
+    periods, errors, indices = found["period"].value, found["period_error"].value, found["loop"].data
+    blends = np.full(len(table), -1)
+    for rank, point in enumerate(np.column_stack([found["Tx"], found["Ty"]])):
+        tolerance = 3 * np.hypot(errors[:rank], errors[rank]) + SAME_PERIOD * periods[rank]
+        alike = indices[:rank][np.abs(periods[:rank] - periods[rank]) < tolerance]
+        blends[indices[rank]] = next((other for other in alike if passes_near(motions[other], point)), -1)
+    return blends
 
 
 @dataclass(frozen=True)
@@ -179,20 +198,19 @@ class _LoopSearch:
         means = self.values @ self.stretches
         tame = [self._bridged(mean, ~wild_points(mean, np.ones(len(mean)))) for mean in means.T]
         survey = Survey(self.t, self.noise, np.column_stack(tame))
-        row = self._limit(survey) | self._position(len(self.motion.distance) // 2)
 
         hints = survey.hints(*self.band)[:MOST_HINTS]
-        row["chance"] = chance_of(max((hint.gain for hint in hints), default=0), self.tries, len(self.t))
+        chance = chance_of(max((hint.gain for hint in hints), default=0), self.tries, len(self.t))
         results = []
         for hint in hints:
             if chance_of(hint.gain + HOPE, self.tries, len(self.t)) < FALSE_ALARM_LIMIT:
                 results.append(self._fitted(hint.wave, self.stretches[:, hint.series]))
         if results:
             fitter, finding = min(results, key=lambda result: result[1].chance)
-            row["chance"] = finding.chance
-            if finding.chance < FALSE_ALARM_LIMIT:
-                row |= self._wave_columns(fitter, finding)
-        return row
+            chance = finding.chance
+            if chance < FALSE_ALARM_LIMIT:
+                return {"chance": chance} | self._wave_columns(fitter, finding)
+        return {"chance": chance} | self._limit(survey) | self._position(len(self.motion.distance) // 2)
 
     def _position(self, place: int) -> dict[str, Any]:
         coords = self.motion.coords

@@ -32,7 +32,7 @@ def test_errors_match_the_scatter_whatever_the_exposure_brightness_and_backgroun
     assert np.abs(top_in_pixels(motion)).max() < 0.1
     assert 0.6 < np.sqrt(np.mean((motion.displacement / motion.error) ** 2)) < 1.4
     x, y = maps[0].wcs.world_to_pixel(motion.coords[len(motion.distance) // 2])
-    assert np.hypot(x - 80, y - 85) < 3
+    assert np.hypot(x - 80, y - 85) < 0.1
 
 
 def test_jitter_is_taken_out_and_the_sway_left_in():

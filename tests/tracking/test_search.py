@@ -19,12 +19,12 @@ KINK = np.sin(np.pi * PLACES)
 ALL_PERIODS = (0, np.inf)
 
 
-def motion(wave, seed, mode=KINK):
+def motion(wave, seed, mode=KINK, where=0):
     """White noise of 0.05 Mm and a random walk, which neighbouring places share."""
     white, kicks = ndimage.uniform_filter1d(np.random.default_rng(seed).normal(0, 0.087, (2, len(T), len(PLACES))), 3)
     values = (np.outer(wave, mode) + white + 0.3 * kicks.cumsum(axis=0)) * u.Mm
-    errors, angles = np.full(values.shape, 0.05) * u.Mm, np.zeros((len(PLACES), 2))
-    return Motion(START + T * u.s, 100 * PLACES * u.Mm, values, errors, angles, BLANK.coordinate_frame)
+    errors, angles = np.full(values.shape, 0.05) * u.Mm, np.full((len(PLACES), 2), where)
+    return Motion(START + T * u.s, 100 * PLACES * u.Mm, values, errors, angles, BLANK.coordinate_frame, 0.6 * u.arcsec)
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +58,14 @@ def test_a_short_episode_on_one_leg_is_placed_in_time_and_space():
     assert abs(row["distance"] - 16 * u.Mm) < 1 * u.Mm
     assert (row["start"] - START).sec == pytest.approx(480, abs=30)
     assert (row["stop"] - START).sec == pytest.approx(880, abs=30)
+
+
+def test_a_wave_that_may_be_a_neighbours_is_marked():
+    wave, other = (np.sin(2 * np.pi * T / period) for period in (90, 150))
+    motions = [motion(0.2 * wave, 0, where=3), motion(wave, 1), motion(0.2 * wave, 2, where=50), motion(0.3 * other, 3)]
+    table = oscillations_in(motions, ALL_PERIODS)
+    assert table["significant"].all()
+    assert table["blended_with"].tolist() == [1, None, None, None]
 
 
 def test_a_loop_that_was_never_seen_has_no_verdict():

@@ -56,6 +56,8 @@ def duration(text: str) -> Any:
 
 def run(options: Namespace) -> int:
     """Search a sequence of images for oscillating loops."""
+    import numpy as np
+
     from ..._io import atomic_path
     from ...tracking._oscillation import checked_periods
     from ...tracking._search import oscillations_in, require_enough_frames
@@ -80,7 +82,8 @@ def run(options: Namespace) -> int:
     table = oscillations_in(motions, periods)
 
     for row in table[table["significant"]]:
-        print(f"Loop {row['loop']} sways by {row['amplitude']:.2g} with a period of {row['period']:.4g}")
+        doubt = "" if row["blended_with"] is np.ma.masked else f", or is blended with loop {row['blended_with']}"
+        print(f"Loop {row['loop']} sways by {row['amplitude']:.2g} with a period of {row['period']:.4g}{doubt}")
     print(f"Oscillations in {table['significant'].sum()} of {len(table)} loops; chance alone gives up to 1 in 100")
     save_table(table, output, options, "rows")
     with atomic_path(options.plot, options.overwrite) as partial:

@@ -1,0 +1,173 @@
+"""
+Print the figures on motions, oscillations and tracks in docs/accuracy.rst and docs/speed.rst.
+
+Name sections to run only those: noise, limit, real, tracks, growth. The real sequences are looked for in the folder
+that SUNPY_WTMM_DATA_DIR names; see CONTRIBUTING.md.
+"""
+
+import os
+import sys
+import time
+import tracemalloc
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import astropy.units as u
+import numpy as np
+import sunpy.map
+from scipy import ndimage, signal
+from sunpy.map import GenericMap
+
+import sunpy_wtmm as wtmm
+from sunpy_wtmm import data
+
+CADENCE = 12 * u.s
+# On the disk, in Mm.
+AIA_PIXEL = 0.44
+# In pixels: the part of a real image that is moved with a loop.
+SWAYED_RADIUS = 45
+
+
+def noise() -> None:
+    """Count the false alarms of fit_oscillation, and check its errors on a damped wave, in series of 60 points."""
+    rng, t, trials = np.random.default_rng(0), np.arange(60), 300
+
+    def white(size: int = len(t)) -> np.ndarray:
+        return rng.normal(size=size)
+
+    kinds = {
+        "white": white,
+        "red": lambda: signal.lfilter([1], [1, -0.8], white(200))[-len(t) :],
+        "1/f": lambda: np.fft.irfft(np.fft.rfft(white(512)) / np.sqrt(np.arange(257) + 0.5))[: len(t)],
+        "random walk": lambda: white().cumsum(),
+        "running mean of 4": lambda: np.convolve(white(len(t) + 3), np.ones(4), "valid"),
+        "heavy tails": lambda: rng.standard_t(2, len(t)),
+        "one wild point": lambda: white() + 10 * (t == rng.integers(3)),
+        "one step": lambda: white() + 6 * (t > rng.integers(len(t))),
+    }
+    for name, make in kinds.items():
+        alarms = [wtmm.fit_oscillation(t * CADENCE, make() * u.Mm).significant for _ in range(trials)]
+        print(f"false alarms, {name}: {np.mean(alarms):.1%}")
+    wave = 5 * np.exp(-t / 40) * np.cos(2 * np.pi * t / 11)
+    fits = [wtmm.fit_oscillation(t * CADENCE, (wave + kinds["red"]() / 2) * u.Mm) for _ in range(trials // 3)]
+    truths = {"period": 11 * CADENCE, "amplitude": 5 * u.Mm, "damping_time": 40 * CADENCE, "phase": 0 * u.deg}
+    for name, truth in truths.items():
+        within = [abs(getattr(fit, name) - truth) < 2 * getattr(fit, f"{name}_error") for fit in fits]
+        print(f"{name} within two stated errors, in red noise: {np.mean(within):.0%}")
+
+
+def real_maps(name: str) -> list[GenericMap]:
+    """Open one of the real sequences."""
+    if "SUNPY_WTMM_DATA_DIR" not in os.environ:
+        raise FileNotFoundError(f"needs {name} in SUNPY_WTMM_DATA_DIR")
+    return [sunpy.map.Map(path) for path in sorted(Path(os.environ["SUNPY_WTMM_DATA_DIR"], name).iterdir())]
+
+
+def scatter(displacement: u.Quantity) -> float:
+    """Give the white noise of a series in AIA's pixels, from its second differences."""
+    return np.nanstd(np.diff(displacement.to_value(u.Mm), 2)) / np.sqrt(6) / AIA_PIXEL
+
+
+def swayed(maps: list[GenericMap], loop: wtmm.LoopSet, shifts: np.ndarray) -> Iterator[GenericMap]:
+    """Move the middle of a loop across itself, with all that lies beside it."""
+    points = np.column_stack([loop.samples(0)[name].value for name in "yx"])
+    middle = len(points) // 2
+    dy, dx = points[middle + 3] - points[middle - 3]
+    grid = np.indices(maps[0].data.shape)
+    share = np.exp(-0.5 * (np.linalg.norm(grid.T - points[middle], axis=-1).T / SWAYED_RADIUS) ** 4)
+    moved = share > 1e-3
+    push = np.outer([dx, -dy], share[moved]) / np.hypot(dx, dy)
+    for smap, shift in zip(maps, shifts, strict=True):
+        image = smap.data.astype(float)
+        image[moved] = ndimage.map_coordinates(image, grid[:, moved] + shift * push, mode="nearest")
+        yield sunpy.map.Map(image, smap.meta)
+
+
+def limit() -> None:
+    """Plant sways in the twelve best loops of the real 12 s sequence, and count those found with the period to 5%."""
+    maps, rng = real_maps("aia_12s"), np.random.default_rng(0)
+    loops = wtmm.detect_loops(maps[len(maps) // 2], min_length=50 * u.pix)[:12]
+    times = np.arange(len(maps)) * CADENCE
+    for amplitude, shortest, longest in [(0.05, 50, 130), (0.1, 50, 130), (0.1, 200, 300), (0.4, 200, 300)]:
+        found = 0
+        for index in range(len(loops)):
+            period = rng.uniform(shortest, longest) * u.s
+            shifts = amplitude * np.sin((times / period + rng.uniform()) * u.cycle).value
+            [row] = wtmm.find_oscillations(swayed(maps, loops[[index]], shifts), loops[[index]])
+            found += bool(abs(row["period"] / period - 1) < 0.05)
+        print(f"{amplitude} px, {shortest} to {longest} s: found in {found} of {len(loops)} loops")
+
+
+def real() -> None:
+    """Search both real sequences as they are, and time that beside detecting the loops in every frame."""
+    for name in ("aia_12s", "aia_sequence"):
+        maps = real_maps(name)
+        loops = wtmm.detect_loops(maps[len(maps) // 2])
+        noises = [scatter(each.displacement[:, len(each.distance) // 2]) for each in wtmm.measure_motion(maps, loops)]
+        table, searching = timed(wtmm.find_oscillations, maps, loops)
+        detecting = sum(timed(wtmm.detect_loops, smap)[1] for smap in maps)
+        smallest = np.nanmedian(table["smallest_amplitude"].to_value(u.Mm)) / AIA_PIXEL
+        print(f"{name}: {len(loops)} loops, median noise {np.nanmedian(noises):.3f} px")
+        print(f"  median stated limit {smallest:.2f} px at {np.nanmax(table['at_period']):.0f}")
+        print(f"  search {searching:.1f} s, detection in every frame {detecting:.1f} s")
+        table[table["significant"]]["loop", "false_alarm_probability", "period", "amplitude", "Tx", "Ty"].pprint_all()
+
+
+def tracks() -> None:
+    """Tell how steady the lasting tracks of the real limb arcade are."""
+    maps = real_maps("aia_sequence")
+    found, seconds = timed(wtmm.track_loops, maps)
+    changes, noises = [], []
+    for track in found[found.summary["frames"] >= 20]:
+        lengths = [loop[1:].separation(loop[:-1]).arcsec.sum() for loop in track.loops]
+        changes.append(np.median(np.abs(np.diff(lengths))) / np.median(lengths))
+        loop = track.loops[len(lengths) // 2]
+        noises.append(scatter(track.displacement(loop[len(loop) // 2])))
+    print(f"{len(changes)} tracks of 20 or more of {len(maps)} frames, in {seconds:.1f} s")
+    print(f"  change of length {np.median(changes):.1%}, noise {np.nanmedian(noises):.2f} px")
+    print(f"  noise above 0.3 px in {np.mean(np.greater(noises, 0.3)):.0%} of them")
+
+
+def growth() -> None:
+    """Time a search of 100 and of 1,000 simulated frames, which come from a generator, and a fit of 200 and 2,000."""
+    period = 10 * CADENCE
+    cycle = data.simulated_sequence(frames=10, cadence=CADENCE, period=period, damping_time=np.inf * u.s)
+    first, rng = cycle[0], np.random.default_rng(0)
+
+    def frames(count: int) -> Iterator[GenericMap]:
+        for index in range(count):
+            image = cycle[index % len(cycle)].map.data
+            meta = {**first.map.meta, "date-obs": (first.map.date + index * CADENCE).isot}
+            yield sunpy.map.Map(rng.poisson(image.clip(0)).astype(np.float32), meta)
+
+    def search(count: int) -> None:
+        wtmm.find_oscillations(frames(count), first.loops, solar_rotation=False)
+
+    search(len(cycle))
+    for count in (100, 1000):
+        seconds = timed(search, count)[1] - timed(lambda count: sum(1 for _ in frames(count)), count)[1]
+        tracemalloc.start()
+        search(count)
+        peak = tracemalloc.get_traced_memory()[1] / 2**20
+        tracemalloc.stop()
+        print(f"find_oscillations, {count} frames: {seconds:.1f} s, {peak:.0f} MiB")
+    for count in (200, 2000):
+        series = (np.arange(count) * CADENCE, rng.normal(size=count) * u.Mm)
+        print(
+            f"fit_oscillation, {count} points: {min(timed(wtmm.fit_oscillation, *series)[1] for _ in range(3)):.3f} s"
+        )
+
+
+def timed(function: Callable, *arguments: object) -> tuple:
+    """Give a function's result, and the processor time that it took."""
+    start = time.process_time()
+    return function(*arguments), time.process_time() - start
+
+
+if __name__ == "__main__":
+    sections = {each.__name__: each for each in (noise, limit, real, tracks, growth)}
+    for name in sys.argv[1:] or sections:
+        try:
+            sections[name]()
+        except FileNotFoundError as error:
+            print(f"Skipping {name}: {error}")

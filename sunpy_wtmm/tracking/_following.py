@@ -26,10 +26,10 @@ def followed(profiles: Profiles, first: int, expected: np.ndarray, owners: np.nd
     ``expected`` has the shifts that are known beforehand, such as jitter. Places with the same owner are neighbours on
     one loop, and hold on to each other where a crossing loop would lead one astray.
     """
-    shifts = np.zeros(expected.shape)
+    shifts, places = np.zeros(expected.shape), len(owners)
     for frames in (range(first, len(shifts)), range(first, -1, -1)):
-        position, velocity = np.zeros((2, shifts.shape[1]))
-        reference, seen = np.zeros(profiles.window.shape), np.zeros(shifts.shape[1])
+        position, velocity = np.zeros((2, places))
+        reference, seen = np.zeros(profiles.window.shape), np.zeros(places)
         for frame in frames:
             here = np.array([frame])
             known = expected[frame] - expected[first]

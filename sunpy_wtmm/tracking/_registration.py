@@ -7,7 +7,7 @@ The reference is averaged after its frames have been shifted into line, and so h
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -72,8 +72,8 @@ class Profiles:
 
     def at(self, places: slice) -> Self:
         """Select some places."""
-        per_frame = (each[:, places] for each in (self.values, self.coefficients, self.known))
-        return type(self)(*per_frame, self.window[places])
+        values, coefficients, known = (each[:, places] for each in (self.values, self.coefficients, self.known))
+        return type(self)(values, coefficients, known, self.window[places])
 
     @property
     def room(self) -> int:
@@ -90,7 +90,7 @@ class Profiles:
         knots = sliding_window_view(self.coefficients, size + 3, axis=-1)[where]
         known = sliding_window_view(self.known, size + 3, axis=-1)[where]
         spline = ((1 - s) ** 3, 4 + s * s * (3 * s - 6), 1 + 3 * s * (1 + s - s * s), s**3)
-        values = sum(weight / 6 * knots[..., k : k + size] for k, weight in enumerate(spline))
+        values: Any = sum(weight / 6 * knots[..., k : k + size] for k, weight in enumerate(spline))
         return values, self.window * (known[..., 1:-2] & known[..., 2:-1])
 
 

@@ -200,7 +200,7 @@ class _LoopSearch:
         survey = Survey(self.t, self.noise, np.column_stack(tame))
 
         hints = survey.hints(*self.band)[:MOST_HINTS]
-        chance = chance_of(max((hint.gain for hint in hints), default=0), self.tries, len(self.t))
+        chance = float(chance_of(max((hint.gain for hint in hints), default=0), self.tries, len(self.t)))
         results = []
         for hint in hints:
             if chance_of(hint.gain + HOPE, self.tries, len(self.t)) < FALSE_ALARM_LIMIT:

@@ -15,7 +15,7 @@ from .columns import is_text
 from .containers import CONTAINERS, Container, Metadata, import_asdf
 from .text import decode_text
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PER_CURVE = "loop_"
 
 
@@ -45,7 +45,7 @@ def write_curves(
     units: dict[str, Any] = {name: getattr(column, "unit", None) for name, column in columns.items()}
     table = Table([Column(np.asarray(column), name, unit=units[name] or None) for name, column in columns.items()])
     described = {
-        "format_version": FORMAT_VERSION,
+        "format_version": _version_needed(curves),
         "kind": kind,
         "written_by": this_release(),
         "points": len(table),
@@ -54,6 +54,13 @@ def write_curves(
     }
     with atomic_path(path, overwrite) as partial:
         CONTAINERS[path.suffix.lower()].write(partial, table, described)
+
+
+def _version_needed(curves: Curves) -> int:
+    """Give the lowest version that holds these curves, so that an earlier release opens all that it can."""
+    has_text = any(map(is_text, [*curves.per_point.values(), *curves.per_curve.values()]))
+    lacks_places = any(np.isnan(curves.per_point.get(axis, 0)).any() for axis in "xyz")
+    return 2 if has_text or lacks_places else 1
 
 
 def read_curves(path: PathLike, kind: str) -> tuple[Curves, Metadata]:

@@ -103,9 +103,9 @@ def test_foreign_and_newer_files(arc_loops, path, monkeypatch):
         with pytest.raises(ValueError, match="not written by sunpy_wtmm"):
             wtmm.LoopSet.read(foreign)
     with monkeypatch.context() as patch:
-        patch.setattr(results, "FORMAT_VERSION", 2)
+        patch.setattr(results, "_version_needed", lambda curves: 3)
         arc_loops.write(path, overwrite=True)
-    with pytest.raises(ValueError, match="version 2, newer"):
+    with pytest.raises(ValueError, match="version 3, newer"):
         wtmm.LoopSet.read(path)
 
 
@@ -139,13 +139,22 @@ def test_unknown_suffix_and_missing_extra(arc_loops, monkeypatch):
         arc_loops.write("a.asdf")
 
 
-@pytest.mark.parametrize("kind", ["LoopSet", "LoopSet3D", "TrackSet"])
-def test_files_of_format_version_1_still_open(path, kind):
-    result = getattr(wtmm, kind).read(SAMPLES / "v1" / f"{kind}{path.suffix}")
-    expected = Table.read(SAMPLES / "v1" / f"{kind}.summary.csv")
-    assert result.summary.colnames[: len(expected.colnames)] == expected.colnames
+@pytest.mark.parametrize("sample", ["v1/LoopSet", "v1/LoopSet3D", "v1/TrackSet", "v1/LoopSet.measured", "v2/LoopSet3D"])
+def test_files_of_every_format_version_open_whole_and_keep_their_version(path, sample):
+    kind, file = Path(sample).stem, SAMPLES / f"{sample}{path.suffix}"
+    result = getattr(wtmm, kind).read(file)
+    expected = Table.read(SAMPLES / f"{sample}.summary.csv")
+    assert [name for name in result.summary.colnames if name in expected.colnames] == expected.colnames
     for name in expected.colnames:
-        np.testing.assert_allclose(np.asarray(result.summary[name]), expected[name], rtol=1e-7)
+        if expected[name].dtype.kind == "U":
+            assert list(result.summary[name]) == list(expected[name])
+        else:
+            np.testing.assert_allclose(np.asarray(result.summary[name]), expected[name], rtol=1e-7)
+    result.write(path)
+    (before, _), (after, metadata) = (results.read_curves(each, kind) for each in (file, path))
+    assert sample.startswith(f"v{metadata['format_version']}/")
+    for name, column in before.per_point.items():
+        np.testing.assert_array_equal(after.per_point[name], column)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows has no such modes")

@@ -41,6 +41,7 @@ def noise() -> None:
         "1/f": lambda: np.fft.irfft(np.fft.rfft(white(512)) / np.sqrt(np.arange(257) + 0.5))[: len(t)],
         "random walk": lambda: white().cumsum(),
         "running mean of 4": lambda: np.convolve(white(len(t) + 3), np.ones(4), "valid"),
+        "Gaussian smoothing": lambda: ndimage.gaussian_filter1d(white(100), rng.uniform(1, 3))[20:80],
         "heavy tails": lambda: rng.standard_t(2, len(t)),
         "one wild point": lambda: white() + 10 * (t == rng.integers(3)),
         "one step": lambda: white() + 6 * (t > rng.integers(len(t))),

@@ -107,7 +107,7 @@ def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tri
         best = steady
     if not band[0] <= best.wave.frequency <= band[1] or not _lasts(fitter, best.wave):
         return Finding(best, [], 1.0)
-    chance = fitter.false_alarm_probability(best, tries * np.exp(EDGE_COST * _edges(best.wave)))
+    chance = fitter.false_alarm_probability(best, tries * np.exp(EDGE_COST * _edges(best.wave)), limit)
     if chance >= limit:
         return Finding(best, [], chance)
     rivals = fitter.rivals(best, *band)

@@ -107,7 +107,7 @@ def fit_oscillation(times: Any, displacement: Any, *, error: Any = None, periods
 
     All periods are searched, so no first guess is needed. The noise may be white, red or a random walk: its kind and
     level are found from the series, and both the errors and the significance allow for them. Isolated wild points
-    are left out.
+    are left out. Do not smooth the series first: that weakens the wave, and only the significance allows for it.
 
     Parameters
     ----------
@@ -200,11 +200,11 @@ def _search(fitter: WaveFitter, lowest: float, highest: float) -> Finding:
     if not lowest <= best.wave.frequency <= highest:
         return Finding(best, [], 1.0)
     tries = TRIES_PER_CYCLE * (highest - lowest + 1)
-    if (chance := fitter.false_alarm_probability(best, tries)) >= FALSE_ALARM_LIMIT:
+    if (chance := fitter.false_alarm_probability(best, tries, FALSE_ALARM_LIMIT)) >= FALSE_ALARM_LIMIT:
         return Finding(best, trials, chance)
     trials += fitter.rivals(best, lowest, highest)
     best = max(trial for trial in trials if lowest <= trial.wave.frequency <= highest)
-    return Finding(best, trials, fitter.false_alarm_probability(best, tries))
+    return Finding(best, trials, fitter.false_alarm_probability(best, tries, FALSE_ALARM_LIMIT))
 
 
 def described(

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy import linalg, ndimage
+from scipy import linalg, ndimage, signal
 
 from ._series import FEWEST_POINTS
 
@@ -16,9 +16,12 @@ STRENGTHS = 9
 # In radians per sample: the frequencies at which the weakest and the strongest wander equal the white noise. Two stages
 # any weaker than this would be lost in rounding.
 LOWEST_CROSSOVER, HIGHEST_CROSSOVER = 0.01, 6.0
-# Series are often smoothed before they are fitted: running means of so many samples, and how far each stands above the
-# white noise, as a variance.
-SMOOTHINGS, SMOOTHED_LEVELS = (3, 5), (3.0, 30.0, 1000.0)
+# Series are often filtered before they are fitted. In samples: the widths of running means and the σ of Gaussians; and
+# how far the filtered noise stands above the white, as a variance.
+RUNNING_MEANS, GAUSSIANS = (2, 3, 4, 5, 6, 7, 9, 11), (0.6, 0.8, 1.0, 1.2, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
+FILTERED_LEVELS = (3.0, 30.0, 1e3, 1e6, 1e9)
+# So many points tell which few filters are worth trying on the whole series.
+FILTER_SAMPLE, LIKELY_FILTERS = 200, 10
 # In robust standard deviations: a point this far from its neighbours is a failed measurement.
 WILD = 4.0
 # The median of the absolute value of a standard normal variable.
@@ -59,19 +62,40 @@ class NoiseModels:
 
     @classmethod
     def of(cls, t: np.ndarray, errors: np.ndarray) -> Self:
-        """Make all models for these times and relative errors. The first is white noise alone."""
+        """Make the usual models for these times and relative errors. The first is white noise alone."""
         differences, kicks = _wanders(t)
-        smoothed = _smoothings(len(t))
-        unchanged = np.zeros((3, smoothed.shape[1], len(t)))
+        unchanged = np.zeros((3, 1, len(t)))
         unchanged[0] = 1
-        differences = np.concatenate([unchanged, differences], axis=1)
-        bands = np.concatenate([smoothed, np.pad(kicks[None], [(0, len(smoothed) - 1), (0, 0), (0, 0)])], axis=1)
+        bands = np.zeros((3, 1 + len(kicks), len(t)))
+        bands[0, 1:] = kicks
+        return cls._with_white_noise(np.concatenate([unchanged, differences], axis=1), bands, errors)
 
+    @classmethod
+    def filtered(cls, values: np.ndarray, nuisances: np.ndarray, errors: np.ndarray) -> Self:
+        """Make the likeliest models of a white noise, or a random walk, that has been smoothed or differenced."""
+        covariances = np.tile(_filtered_covariances(), 2)
+        is_walk = np.arange(covariances.shape[1]) >= covariances.shape[1] // 2
+        sample = slice(FILTER_SAMPLE)
+        fits = cls._stationary(covariances, is_walk, errors[sample]).remainders(values[sample], nuisances[sample])
+        likeliest = np.argsort(fits.log_likelihoods()[:, 0])[-LIKELY_FILTERS:]
+        return cls._stationary(covariances[:, likeliest], is_walk[likeliest], errors)
+
+    @classmethod
+    def _stationary(cls, covariances: np.ndarray, is_walk: np.ndarray, errors: np.ndarray) -> Self:
+        """Take the covariances, with a row per lag and a column per model, of the values or of a walk's steps."""
+        points, lags = len(errors), np.arange(len(covariances))[:, None, None]
+        differences = np.zeros((3, len(is_walk), points))
+        differences[0] = 1
+        differences[1, is_walk, 1:] = -1
+        return cls._with_white_noise(differences, covariances[..., None] * (np.arange(points) + lags < points), errors)
+
+    @classmethod
+    def _with_white_noise(cls, differences: np.ndarray, bands: np.ndarray, errors: np.ndarray) -> Self:
         # Neighbouring differences share the white noise of the points that they have in common.
         white = (errors / np.median(errors)) ** 2
         for near in range(3):
             for far in range(near, 3):
-                points = len(t) - far
+                points = len(errors) - far
                 shared = differences[near, :, near : near + points] * differences[far, :, far:] * white[:points]
                 bands[far - near, :, near : near + points] += shared
         # End to end, the models form one block-diagonal matrix, which a single call factorises.
@@ -131,12 +155,14 @@ def _wanders(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return np.where(stages == 1, one_stage, two_stages), kicks
 
 
-def _smoothings(points: int) -> np.ndarray:
-    """Give the bands of the covariance of no further noise at all, and of each running mean."""
-    kinds = [(1, 0.0)] + [(width, level) for width in SMOOTHINGS for level in SMOOTHED_LEVELS]
-    width, level = np.transpose(kinds)[:, :, None]
-    lag = np.arange(max(SMOOTHINGS))[:, None, None]
-    return level * np.maximum(1 - lag / width, 0) * (np.arange(points) + lag < points)
+def _filtered_covariances() -> np.ndarray:
+    """Give the covariance that each filter leaves at each level, with a row per lag and a column per model."""
+    kernels = [np.array([1.0, -1.0]), *map(np.ones, RUNNING_MEANS)]
+    kernels += [signal.windows.gaussian(2 * round(4 * sigma) + 1, sigma) for sigma in GAUSSIANS]
+    correlations = np.zeros((max(map(len, kernels)), len(kernels)))
+    for column, kernel in zip(correlations.T, kernels, strict=True):
+        column[: len(kernel)] = np.correlate(kernel, kernel, "full")[len(kernel) - 1 :] / (kernel @ kernel)
+    return np.kron(correlations, FILTERED_LEVELS)
 
 
 def wild_points(values: np.ndarray, errors: np.ndarray) -> np.ndarray:

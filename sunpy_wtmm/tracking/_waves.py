@@ -17,6 +17,8 @@ FASTEST_DECAY, SHORTEST_LIFE = 1.2, 3.0
 SLOWEST_CYCLES = 0.4
 # The variance that a noisy stretch adds, and the log of the odds against there being one.
 BURST, BURST_PENALTY = 8.0, 1.0
+# The log of the odds against each way in which a series may have been smoothed. If it was, that is plain to see.
+FILTER_PENALTY = 4.0
 # Another period is a rival while its log-likelihood is within this of the best, which is 3.5 standard errors.
 RIVALRY, MOST_RIVALS = 6.0, 60
 # As a false-alarm probability: a wave that may have lost its first crests as wild points.
@@ -74,10 +76,14 @@ class WaveFitter:
     values: np.ndarray
     errors: np.ndarray
     """Only their ratios count."""
+    is_filtered: bool = False
+    """Whether the series is taken to have been smoothed."""
 
     @cached_property
     def noise(self) -> NoiseModels:
         """What the noise might be."""
+        if self.is_filtered:
+            return NoiseModels.filtered(self.values, self.trend, self.errors)
         return NoiseModels.of(self.t, self.errors)
 
     @cached_property
@@ -173,13 +179,20 @@ class WaveFitter:
         tops = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]))
         return [Wave(frequencies[top], decays[top]) for top in tops[np.argsort(-power[tops], kind="stable")]]
 
-    def false_alarm_probability(self, trial: Trial, tries: float) -> float:
-        """Do as `chance_of`, but let noise that is stronger just where the wave is compete too."""
+    def false_alarm_probability(self, trial: Trial, tries: float, limit: float) -> float:
+        """Do as `chance_of`, but let noise that is stronger just where the wave is, or smoothed, compete too."""
         louder = replace(self, errors=self.errors * np.sqrt(1 + BURST * trial.wave.envelope(self.t) ** 2))
-        without = np.logaddexp.reduce(self.without_wave)
-        without_if_louder = np.logaddexp.reduce(louder.without_wave) - BURST_PENALTY
-        with_wave = np.logaddexp(without + trial.gain, without_if_louder + louder.tried(trial.wave).gain)
-        return float(chance_of(with_wave - np.logaddexp(without, without_if_louder), tries, len(self.t)))
+        filtered = replace(self, is_filtered=True)
+        without, with_wave = -np.inf, -np.inf
+        for fitter, penalty in [(self, 0.0), (louder, BURST_PENALTY), (filtered, FILTER_PENALTY)]:
+            evidence = np.logaddexp.reduce(fitter.without_wave) - penalty
+            without = np.logaddexp(without, evidence)
+            with_wave = np.logaddexp(with_wave, evidence + fitter.tried(trial.wave).gain)
+            chance = float(chance_of(with_wave - without, tries, len(self.t)))
+            # The filters take long, and only ever excuse a wave.
+            if fitter is louder and chance >= limit:
+                break
+        return chance
 
     def rivals(self, best: Trial, lowest: float, highest: float) -> list[Trial]:
         """Refine the peaks of the spectrum in turn, until several in a row fall far short of the best."""

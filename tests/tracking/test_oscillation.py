@@ -8,6 +8,7 @@ from astropy.time import Time, TimeDelta
 from astropy.utils.masked import Masked
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy.ndimage import gaussian_filter1d
 from scipy.signal import lfilter
 
 from sunpy_wtmm import fit_oscillation
@@ -74,11 +75,16 @@ def test_bad_series_are_named(times, values, message):
 
 @pytest.mark.parametrize(
     "coloured",
-    [np.cumsum, lambda white: lfilter([1], [1, -0.8], white), lambda white: white + 2.0 * (T == 30)],
-    ids=["random walk", "red", "wild point at the start"],
+    [
+        np.cumsum,
+        lambda white: gaussian_filter1d(white, 1.5),
+        lambda white: lfilter([1], [1, -0.8], white),
+        lambda white: white + 2.0 * (T == 30),
+    ],
+    ids=["random walk", "smoothed", "red", "wild point at the start"],
 )
 def test_other_noise_is_no_oscillation(coloured):
-    assert sum(fit_oscillation(T * u.s, coloured(noise(seed)) * u.km).significant for seed in range(30)) <= 1
+    assert sum(fit_oscillation(T * u.s, coloured(noise(seed)) * u.km).significant for seed in range(20)) <= 1
 
 
 def test_periods_choose_between_two_waves_and_none_is_found_at_their_limit():

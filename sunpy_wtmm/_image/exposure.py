@@ -1,5 +1,6 @@
 """The one rule about exposure: counts are divided by it, and nothing else is."""
 
+import re
 import warnings
 from typing import Any
 
@@ -10,6 +11,10 @@ from sunpy.map import GenericMap
 from ..exceptions import WTMMWarning
 
 COUNT_UNITS = (u.DN, u.ct, u.ph, u.electron, u.adu)
+# What a BUNIT that astropy cannot read may say, as in "Corrected DN", "counts/sec" or "unknown".
+COUNT_WORDS = re.compile(r"(?!.*log).*\b(dn|count|ct|photon|electron|adu)s?\b")
+RATE_WORDS = re.compile(r".*\b(s|sec|second|cps)s?\b")
+NO_UNIT_WORDS = ("", "none", "unknown", "n/a")
 # Exposures must differ by this factor before the images can show whether their values follow them.
 TELLING_RATIO = 1.3
 # An image's level is judged from about this many pixels a side.
@@ -35,6 +40,7 @@ class Exposures:
         """Note the next Map, whose unit must be that of the first."""
         if not self._seconds:
             self._unit = smap.unit
+            self._unit_words = "" if self._unit is not None else str(smap.meta.get("bunit") or "").strip().lower()
             # Helioviewer's pictures are already scaled for display, whatever their headers say.
             self._is_picture = "helioviewer" in smap.meta
         self._seconds.append(exposure_seconds(smap))
@@ -55,7 +61,7 @@ class Exposures:
         return 1 / seconds * (unit / u.s)
 
     def _divides(self, seconds: np.ndarray) -> bool:
-        if _powers(self._unit).get(u.s, 0) < 0:
+        if _powers(self._unit).get(u.s, 0) < 0 or RATE_WORDS.match(self._unit_words):
             return False
         if self._per_second is not None:
             if self._per_second and np.isnan(seconds).all():
@@ -64,7 +70,8 @@ class Exposures:
         if np.isnan(seconds).all() or self._is_picture:
             return False
         if self._unit is None:
-            return not self._ignores_exposure(seconds)
+            may_be_counts = self._unit_words in NO_UNIT_WORDS or bool(COUNT_WORDS.match(self._unit_words))
+            return may_be_counts and not self._ignores_exposure(seconds)
         if not is_counts(self._unit):
             return False
         if self._ignores_exposure(seconds):

@@ -28,12 +28,15 @@ __all__ = ["trace_loop"]
 SHORTEST = 5
 # In pixels: points closer than this, as those of another tracing, share their error and count as one.
 CLOSEST_POINTS = 3
+USUAL_TOLERANCE = 3 * u.pix
 # In pixels, the range of ``tolerance``: no better than the search's own steps, and within its reach.
 TOLERANCES = (0.5, WIDEST_OFFSET / 2)
 THRESHOLD = 3.0
 
 
-def trace_loop(smap: GenericMap, points: SkyCoord, *, tolerance: u.Quantity = 3 * u.pix, dark: bool = False) -> LoopSet:
+def trace_loop(
+    smap: GenericMap, points: SkyCoord, *, tolerance: u.Quantity = USUAL_TOLERANCE, dark: bool = False
+) -> LoopSet:
     """
     Trace one loop on its axis, from the first of a few rough points to the last.
 
@@ -49,7 +52,8 @@ def trace_loop(smap: GenericMap, points: SkyCoord, *, tolerance: u.Quantity = 3 
         Two or more points in order along the loop, in any solar frame. About six suit an arch; add one at each sharp
         bend, and wherever the result strays to a neighbour.
     tolerance : `~astropy.units.Quantity`, optional
-        How far from the axis the points may lie, as twice their standard deviation. In pixels or as an angle.
+        How far from the axis the points may lie, as twice their standard deviation. In pixels or as an angle; the
+        default is 3 pixels.
     dark : bool, optional
         Trace a dark curve instead, such as a fibril. Its brightness is negative.
 

@@ -90,3 +90,15 @@ def test_searching_like_a_list(region):
         assert other not in loops
     with pytest.raises(ValueError, match="no loop with exactly"):
         loops.index(region.loops[4])
+
+
+def test_sets_of_one_image_join(arcs, arc_loops, loops):
+    assert (arc_loops + arc_loops[:1]).summary.colnames == arc_loops.summary.colnames
+    joined = sum([arc_loops, loops[:0], loops])
+    assert joined.summary.colnames == ["length"]
+    assert joined.settings["method"] == "detect_loops + from_coords"
+    assert joined.index(loops[0]) == len(arc_loops)
+    arc_loops.write("loops.fits")
+    assert len(wtmm.LoopSet.read("loops.fits") + arc_loops) == 4
+    with pytest.raises(ValueError, match="differ in their pixels"):
+        arc_loops + wtmm.LoopSet.from_coords(arc_loops, arcs.superpixel([2, 2] * u.pix))

@@ -58,6 +58,11 @@ def straighten(
         angle to its left; ``"time"``; and ``"helioprojective.lon"``, each sample's position in the earliest Map.
         ``meta`` has that Map's ``date`` and, as ``scale``, the length that an angle spans at the loop.
 
+    Notes
+    -----
+    The cube can be sliced on all axes. `~ndcube.NDCube.crop` takes times only, because ndcube would ask for a sky
+    position with every distance.
+
     Examples
     --------
     >>> import astropy.units as u

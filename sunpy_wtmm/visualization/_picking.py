@@ -4,6 +4,7 @@ import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
+import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.backend_bases import MouseButton
@@ -15,7 +16,7 @@ from .._curves import EvenPoints
 from .._curveset import curves_of
 from .._geometry import Geometry
 from ..exceptions import WTMMWarning
-from ..guided import trace_loop
+from ..guided import TOLERANCES, USUAL_TOLERANCE, trace_loop
 from ..loopset import LoopSet, geometry_of, require_loops
 from ._images import show_image
 
@@ -24,8 +25,8 @@ HELP = (
     "Click a curve to drop or keep it; A does so for all.   Shift-click starts a loop on a curve."
 )
 KEPT, DROPPED, DRAFT = (0, 1, 1, 1), (1, 0.3, 0.3, 0.4), (1, 1, 0, 1)
-# In typographic points on the screen: a click this close to a curve is on it.
-CLICK_REACH = 4
+# In typographic points on the screen: a click this close to a curve is on it, and a careful one is this exact.
+CLICK_REACH, HAND_SHAKE = 4, 2
 # Backends that take clicks without a window of their own.
 BROWSER_BACKENDS = ("ipympl", "widget", "nbagg", "notebook", "webagg")
 
@@ -170,7 +171,7 @@ class LoopPicker(Figure):
             # What is raised in a callback may never be seen, so the figure shows it.
             with warnings.catch_warnings(record=True, action="always", category=WTMMWarning) as caught:
                 try:
-                    draft = trace_loop(self._map, points, dark=self._dark)
+                    draft = trace_loop(self._map, points, tolerance=self._tolerance(), dark=self._dark)
                 except ValueError as error:
                     self._history[-1] = replace(self._history[-1], note=str(error))
                     self._redraw()
@@ -178,6 +179,12 @@ class LoopPicker(Figure):
             note = str(caught[-1].message) if caught else f"Significance {draft.summary['significance'][0]:.1f}."
             state = replace(state, draft=draft, note=note)
         self._go_to(state)
+
+    def _tolerance(self) -> u.Quantity:
+        """Allow for a view so wide that the hand's own shake spans many of the image's pixels."""
+        on_screen = self._image_axes.bbox.width * 72 / self.dpi
+        in_image = abs(np.diff(self._image_axes.get_xlim())[0])
+        return np.clip(HAND_SHAKE * in_image / on_screen, USUAL_TOLERANCE.value, TOLERANCES[1]).round(1) * u.pix
 
     def _finish(self) -> None:
         state = self._history[-1]

@@ -1,0 +1,53 @@
+"""
+Pick, straighten and measure one loop
+=====================================
+
+Six rough points on the TRACE image become a whole loop, its straightened strip, and its brightness and width.
+"""
+
+import astropy.units as u
+import matplotlib.pyplot as plt
+
+import sunpy_wtmm as wtmm
+
+smap = wtmm.data.paper_region()
+
+# %%
+# The points need only be within a few pixels of the loop. To click them instead, open
+# `~sunpy_wtmm.visualization.pick_loops`.
+
+points = smap.wcs.pixel_to_world([262, 300, 350, 420, 466, 487], [491, 516, 529, 513, 452, 372])
+loop = wtmm.trace_loop(smap, points)
+print(loop)
+
+axes = wtmm.visualization.plot_loops(smap, loop, color="cyan")
+axes.plot_coord(points, "+", color="yellow", markersize=10)
+axes.set(xlim=(190, 570), ylim=(320, 590))
+
+# %%
+# In the straightened strip the loop runs along the middle, and its neighbours slant across it.
+
+strip = wtmm.straighten(smap, loop, width=24 * u.arcsec)
+figure = plt.figure(figsize=(9, 3))
+axes = figure.add_axes((0.1, 0.15, 0.85, 0.75), projection=strip.wcs, slices=("y", "x"))
+strip.plot(axes=axes, plot_axes=["x", "y"], cmap="gray")
+for name in ("Tx", "Ty"):
+    axes.coords[name].set_visible(False)
+
+# %%
+# The neighbours' light would pass for this loop's, so we measure them with it. Detected curves that lie on our loop
+# are the loop itself, and are left out. The bands show one standard error, which comes mostly from the background's
+# own structure.
+
+detected = wtmm.detect_loops(smap)
+others = detected[wtmm.compare_loops(loop, detected).coverage < 0.3]
+along = wtmm.measure_loops(smap, loop + others).samples(0)
+
+figure, panels = plt.subplots(2, sharex=True, layout="constrained")
+distance = along["distance"].value
+for axes, name in zip(panels, ["brightness", "width"], strict=True):
+    value, error = along[name].value, along[f"{name}_error"].value
+    axes.plot(distance, value)
+    axes.fill_between(distance, value - error, value + error, alpha=0.3)
+    axes.set(ylabel=f"{name.capitalize()} [{along[name].unit}]", ylim=(0, None))
+axes.set_xlabel("Distance along the loop [arcsec]")

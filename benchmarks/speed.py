@@ -1,4 +1,4 @@
-"""Print the figures of docs/speed.rst. Name sections to run only those: sizes, peers, first_use, stereo, archive."""
+"""Print the figures of docs/speed.rst. Name sections to run only those: sizes, peers, first_use, archive."""
 
 import os
 import subprocess
@@ -6,10 +6,8 @@ import sys
 import tempfile
 import timeit
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 
-import astropy.units as u
 import numpy as np
 import psutil
 import sunpy.map
@@ -38,10 +36,10 @@ import sunpy_wtmm as wtmm
 imported = time.perf_counter()
 wtmm.detect_loops
 print(f"import {imported - start:.2f} s, loading detect_loops {time.perf_counter() - imported:.2f} s", end=", ")
-a, b = wtmm.data.simulated_pair(count=5)
+smap = wtmm.data.simulated_region(count=5).map
 start = time.perf_counter()
-wtmm.detect_edges(a.map), wtmm.match_loops(wtmm.detect_loops(a.map), wtmm.detect_loops(b.map))
-print(f"edges, loops and matching {time.perf_counter() - start:.1f} s")
+wtmm.detect_loops(smap)
+print(f"its first call {time.perf_counter() - start:.1f} s")
 """
 
 
@@ -85,17 +83,6 @@ def first_use() -> None:
             subprocess.run([sys.executable, "-c", FIRST_USE], env={**os.environ, "NUMBA_CACHE_DIR": cache}, check=True)
 
 
-def stereo() -> None:
-    """Match 300 loops against 300, all in one crowded region."""
-    views = data.simulated_pair(count=450, pixel_size=0.2 * u.arcsec, exposure=30)
-    # Sensitive enough to find 300 in such a crowd.
-    detect = partial(wtmm.detect_loops, sensitivity=1.5, max_width=40 * u.pix)
-    a, b = (detect(view.map)[:300] for view in views)
-    detection = best(lambda: [detect(view.map) for view in views], 2)
-    matching = best(lambda: wtmm.reconstruct_loops(a, b), 2)
-    print(f"{len(a)} against {len(b)}: {matching:.1f} s, {matching / detection:.1f} times their detection", flush=True)
-
-
 def archive() -> None:
     """Run many files on one and on two single-threaded Dask workers."""
     loopback = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
@@ -124,6 +111,6 @@ def archive() -> None:
 
 if __name__ == "__main__":
     # Sizes come first, while this process is small: on Linux a child's peak memory starts from its parent's.
-    sections = {section.__name__: section for section in (sizes, peers, first_use, stereo, archive)}
+    sections = {section.__name__: section for section in (sizes, peers, first_use, archive)}
     for chosen in sys.argv[1:] or sections:
         sections[chosen]()

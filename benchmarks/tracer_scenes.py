@@ -16,21 +16,24 @@ from sunpy.coordinates import Helioprojective
 from sunpy_wtmm._curves import evenly_spaced
 from sunpy_wtmm._wavelets.noise import pixel_noise
 
-AIA_PIXEL = 0.6
+# In arcsec.
+AIA_PIXEL, SOLAR_RADIUS = 0.6, 960
 # In AIA's pixels: the step along a field line of a region of the usual size, and the longest such line.
 STEP, LONGEST = 4.0, 900
 
 
 class Scene(NamedTuple):
-    """An image, its pixel in arcsec, and the matrix that takes its x, y and 1 to the pixels of its original."""
+    """An image, its pixel in arcsec, the matrix that takes its x, y and 1 to its original's pixels, and its place."""
 
     data: np.ndarray
     pixel: float
     to_original: np.ndarray = np.eye(3)[:2]
+    centre: complex = 0j
 
     def as_map(self) -> sunpy.map.GenericMap:
-        """Place the image at the disk's centre."""
-        centre = SkyCoord(0, 0, unit=u.arcsec, frame=Helioprojective(observer="earth", obstime="2015-04-01"))
+        """Give the image a header."""
+        frame = Helioprojective(observer="earth", obstime="2015-04-01")
+        centre = SkyCoord(self.centre.real, self.centre.imag, unit=u.arcsec, frame=frame)
         header = sunpy.map.make_fitswcs_header(self.data.shape, centre, scale=[self.pixel] * 2 * u.arcsec / u.pix)
         return sunpy.map.Map(self.data, header)
 
@@ -60,6 +63,23 @@ def remade(scene: Scene, pixel: float, degrees: float, noise: float, rng: np.ran
     data = ndimage.affine_transform(blurred, matrix[::-1, ::-1], shift[::-1], tuple(size[::-1]), cval=np.nan)
     spread = pixel_noise(scene.data, None) * np.sqrt(np.abs(data / np.median(scene.data)))
     return Scene(data + noise * spread * rng.normal(size=data.shape), pixel, np.column_stack([matrix, shift]))
+
+
+def anywhere(rng: np.random.Generator) -> complex:
+    """Choose a place on the disk or just off it, in arcsec."""
+    return complex(SOLAR_RADIUS * rng.uniform(0, 1.1) * np.exp(1j * rng.uniform(0, 7)))
+
+
+def foreshortened(scene: Scene, rng: np.random.Generator) -> Scene:
+    """Lay a square image of the quiet Sun on the surface, mirrored as often as needed, up to the west limb."""
+    side, radius = len(scene.data), SOLAR_RADIUS / scene.pixel
+    middle = 0.99 * radius - side / 2
+    y, x = np.indices(scene.data.shape) - side / 2
+    longitude = np.arcsin(((x + middle) / radius).clip(max=0.99))
+    data = ndimage.map_coordinates(scene.data, [y, radius * longitude + rng.uniform(0, side)], order=3, mode="mirror")
+    # Squeezing must not make detail finer than the telescope's blur.
+    data = ndimage.gaussian_filter(data, (0.3, 0.7)) + pixel_noise(scene.data, None) * rng.normal(size=data.shape)
+    return Scene(data, scene.pixel, centre=complex(middle * scene.pixel))
 
 
 def field_lines(rng: np.random.Generator, count: int) -> list[np.ndarray]:
@@ -133,6 +153,36 @@ def drawn_loops(rng: np.random.Generator, side: int, pixel: float) -> tuple[np.n
     return light, feet, axes
 
 
+def shadows(rng: np.random.Generator, side: int, chance: float) -> np.ndarray:
+    """Give the share of the light that passes a dark lane and a step, each present by some chance."""
+    passing = np.ones((side, side))
+    for profile in (lambda beyond: np.exp(-0.5 * beyond**2), lambda beyond: np.tanh(beyond) / 2 + 0.5):
+        if rng.random() < chance:
+            centre, radius = rng.uniform(0, 1, 2) * side, rng.uniform(0.2, 0.7) * side
+            from_centre = np.hypot(*(np.indices(passing.shape) - centre[:, None, None]))
+            passing *= 1 - rng.uniform(0.3, 0.9) * profile((from_centre - radius) / 6 ** rng.random())
+    return passing
+
+
+def plain(seed: int) -> tuple[Scene, list[np.ndarray]]:
+    """Draw a few straight lines and circular arcs on an even background, as one does to try a program out."""
+    rng = np.random.default_rng([seed, 13])
+    pixel, side = [(0.6, 240), (0.6, 240), (0.6, 240), (0.25, 320), (1.6, 140), (2.4, 110)][seed % 6]
+    light, axes = np.zeros((side, side)), []
+    for _ in range(rng.integers(0, 6)):
+        length = side * rng.uniform(0.15, 1.2)
+        along = np.arange(-length / 2, length / 2, 0.5)
+        turning = rng.choice([0, 1, 3, 4.5]) * rng.uniform(0.5, 1)
+        path = np.cumsum(0.5 * np.exp(1j * (rng.uniform(0, 7) + turning * along / length)))
+        path += complex(*rng.uniform(0.25, 0.75, 2)) * side - path.mean()
+        axis, sigma = np.column_stack([path.real, path.imag]), min(0.85 * 10 ** rng.random(), length / 20 + 0.8)
+        peak = 12 * 60 ** rng.random() * np.exp(rng.choice([0, 1.5]) * np.cos(2 * np.pi * along / length + np.pi))
+        add_tube(light, axis, peak, sigma * min(1, 1.2 / pixel))
+        axes.append(axis[::2])
+    exposure = rng.choice([1, 1, 4, 1e6])
+    return Scene(rng.poisson((300 * shadows(rng, side, 0.4) + light) * exposure).astype(float), pixel), axes
+
+
 def simulated(seed: int) -> tuple[Scene, list[np.ndarray]]:
     """Draw loops on a corona with moss, bright points, dark lanes and steps, in any pixels and at any noise."""
     rng = np.random.default_rng([seed, 11])
@@ -151,13 +201,7 @@ def simulated(seed: int) -> tuple[Scene, list[np.ndarray]]:
     points = np.zeros(light.shape)
     points[tuple(rng.integers(side, size=(2, 16)))] = rng.uniform(1e3, 1e4, 16)
     image += ndimage.gaussian_filter(points, rng.uniform(1.5, 4))
-    for shadow in ("lane", "step"):
-        if rng.random() < 0.3:
-            centre, radius = rng.uniform(-0.2, 1.2, 2) * side, rng.uniform(0.2, 0.8) * side
-            beyond = (np.hypot(*(np.indices(light.shape) - centre[:, None, None])) - radius) / rng.uniform(1.2, 5)
-            image *= 1 - rng.uniform(0.3, 0.9) * (
-                np.exp(-0.5 * beyond**2) if shadow == "lane" else np.tanh(beyond) / 2 + 0.5
-            )
+    image *= shadows(rng, side, 0.3)
     exposure = pixel / AIA_PIXEL * 0.25 * 12 ** rng.random() * (1000 if seed % 11 == 0 else 1)
     return Scene(rng.poisson(image * exposure) + rng.normal(0, 2, light.shape), pixel), axes
 
@@ -167,4 +211,4 @@ def planted(seed: int, quiet: Scene) -> tuple[Scene, list[np.ndarray]]:
     rng = np.random.default_rng([seed, 12])
     light, _, axes = drawn_loops(rng, len(quiet.data), quiet.pixel)
     texture = np.median(np.abs(quiet.data - ndimage.gaussian_filter(quiet.data, 4)))
-    return Scene(quiet.data + light * texture * rng.uniform(0.1, 0.3), quiet.pixel), axes
+    return Scene(quiet.data + light * texture * rng.uniform(0.1, 0.3), quiet.pixel, centre=quiet.centre), axes

@@ -13,28 +13,26 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import sparse, special
 from scipy.spatial import cKDTree
-from tracer_scenes import AIA_PIXEL, Scene, planted, real_images, remade, simulated
+from tracer_scenes import AIA_PIXEL, Scene, anywhere, foreshortened, plain, planted, real_images, remade, simulated
 
 from sunpy_wtmm._axes import network
 from sunpy_wtmm._axes.axes import assemble, judge_stations
 from sunpy_wtmm._axes.canvas import USUAL_PIXEL, zoom_for
 from sunpy_wtmm._axes.clues import station_clues
-from sunpy_wtmm._axes.pieces import BASELINE, SETBACK, Ends, join_clues, possible_joins
-from sunpy_wtmm._axes.search import Tracer
+from sunpy_wtmm._axes.pieces import Ends, join_clues, possible_joins
 from sunpy_wtmm._axes.stations import Stations
 from sunpy_wtmm._axes.tubes import SIGMA
 from sunpy_wtmm._curves import EvenPoints, starts_from_sizes
 from sunpy_wtmm._image import clean_image
 from sunpy_wtmm.detect import LEAST_WIDEST, WIDEST, prepare_tracer
 
-SIMULATED, PLANTED = 96, 24
+SIMULATED, PLANTED, PLAIN = 128, 24, 180
 # The pixels in which each real image is remade. Those of about the original size are each other's references.
 REMAKES = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
-HIDDEN, STEPS, BATCH, DECAY = 16, 20_000, 512, 2e-4
+HIDDEN, STEPS, BATCH, DECAY = 24, 30_000, 512, 6e-5
 # In stations: how far each way a reference must go along to confirm a real loop, and across which a change is told.
 CONFIRMING, CHANGE_REACH = 6, 7
-# False loops in the quiet Sun count this much more than other mistakes.
-QUIET_WEIGHT = 1.0
+# The stations of a usual image.
 USUAL_STATIONS = 3000
 
 
@@ -49,15 +47,15 @@ class Case:
     def __post_init__(self) -> None:
         zoom = zoom_for(self.scene.pixel / AIA_PIXEL * USUAL_PIXEL, self.scene.data.shape)
         widest = max(WIDEST / zoom, LEAST_WIDEST)
-        self.tracer: Tracer = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)[0]
+        self.tracer, marks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
         self.stations = Stations.along(self.tracer.run())
-        self.clues = station_clues(self.stations, self.tracer)
+        self.clues = station_clues(self.stations, self.tracer, marks) if self.stations.candidates else {}
         self.publish([each.tube for each in self.stations.candidates])
 
     @property
     def weight(self) -> float:
         """What a station counts. An image with few would otherwise hardly count at all."""
-        return QUIET_WEIGHT if self.truth == [] else min(np.sqrt(USUAL_STATIONS / len(self.stations.index)), 3)
+        return 1.0 if self.truth == [] else min(np.sqrt(USUAL_STATIONS / len(self.stations.index)), 3)
 
     def in_original(self, tube: np.ndarray) -> np.ndarray:
         """Give a tube's axis in the pixels of the image that this one was remade from."""
@@ -118,7 +116,7 @@ class Case:
 
     def joins(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
         """Give the clues, answers and weights of all possible joins."""
-        ends = Ends.of(self.stations, self.pieces, SETBACK, BASELINE)
+        ends = Ends.of(self.stations, self.pieces)
         a, b = possible_joins(ends, self.tracer.canvas.unit)
         tips = self.pieces.ravel()
         inwards = [tips + np.clip(self.pieces[:, ::-1].ravel() - tips, -k, k) for k in range(2, 22, 3)]
@@ -155,14 +153,19 @@ def scenes() -> Iterator[tuple[list[Scene], list[np.ndarray] | None]]:
     quiet = [Scene(data, AIA_PIXEL) for data in real_images("aia_quiet/*")[1::2]]
     quiet += [remade(each, pixel, 0, 0.5, rng) for pixel in (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4) for each in quiet]
     quiet = [Scene(each.data[2:-2, 2:-2], each.pixel) for each in quiet]
-    yield quiet, []
+    near_limb = [foreshortened(each, rng) for each in quiet if each.pixel >= AIA_PIXEL]
+    yield quiet + near_limb, []
     known = [simulated(seed) for seed in range(SIMULATED)]
+    known += [plain(seed) for seed in range(PLAIN)]
     known += [planted(seed, quiet[seed % 12 if seed % 3 else 24 + seed]) for seed in range(PLANTED)]
-    yield from (([scene], axes) for scene, axes in known)
+    known += [planted(seed, near_limb[3 * seed]) for seed in range(PLANTED // 2)]
+    for scene, axes in known:
+        yield [scene if scene.centre else scene._replace(centre=anywhere(rng))], axes
     active = real_images("aia_loops/*")[1::2] + real_images("aia_sequence/*")[3:4] + real_images("aia_12s/00.fits")
     for data in active:
         original = Scene(data, AIA_PIXEL)
-        yield [original, *(remade(original, pixel, rng.uniform(-12, 12), 0.5, rng) for pixel in REMAKES)], None
+        views = [original, *(remade(original, pixel, rng.uniform(-12, 12), 0.5, rng) for pixel in REMAKES)]
+        yield [view._replace(centre=anywhere(rng)) for view in views], None
 
 
 def fit(examples: list[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]) -> dict:
@@ -177,8 +180,7 @@ def fit(examples: list[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]) ->
     shapes = (len(names) + 1, HIDDEN), (HIDDEN, answers.shape[1]), (1, answers.shape[1])
     first, second, level = layers = [rng.normal(0, 0.1, shape).astype(np.float32) for shape in shapes]
     drifts, powers = ([np.zeros_like(layer) for layer in layers] for _ in range(2))
-    steps = STEPS
-    for step in range(steps):
+    for step in range(STEPS):
         rows = rng.integers(len(values), size=BATCH)
         batch = values[rows]
         hidden = np.maximum(batch @ first, 0)
@@ -187,7 +189,7 @@ def fit(examples: list[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]) ->
         for layer, slope, drift, power in zip(layers, slopes, drifts, powers, strict=True):
             drift += 0.1 * (slope + DECAY * layer - drift)
             power += 0.01 * (slope**2 - power)
-            layer -= 0.006 * (1 - step / steps) * drift / (np.sqrt(power) + 1e-5)
+            layer -= 0.006 * (1 - step / STEPS) * drift / (np.sqrt(power) + 1e-5)
     odds = np.maximum(values @ first, 0) @ second + level
     loss = np.average(np.logaddexp(0, odds) - answers * odds, axis=0, weights=weights)
     print(
@@ -212,7 +214,7 @@ def main() -> None:
     """Fit twice: the second time, real images are compared with the loops that the first weights leave."""
     cases = []
     for views, truth in scenes():
-        group = [Case(view, truth) for view in views]
+        group = [case for case in (Case(view, truth) for view in views) if case.clues]
         for case in group:
             case.siblings = [each for each in group if each is not case and abs(each.scene.pixel - AIA_PIXEL) < 0.1]
         cases += group

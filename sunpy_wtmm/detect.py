@@ -9,7 +9,7 @@ from sunpy.map import GenericMap
 from ._axes import tubes
 from ._axes.axes import Axis, find_axes
 from ._axes.canvas import Canvas, zoom_for
-from ._axes.rims import Marks
+from ._axes.rims import Marks, without_data
 from ._axes.search import Tracer
 from ._axes.splines import resample
 from ._curves import Curves, starts_from_sizes
@@ -112,8 +112,9 @@ def prepare_tracer(
     """Repair an image and transform it, for loops up to ``widest`` pixels wide."""
     array, bad_rows, bad_columns = repair_defects(image.array, threads)
     canvas = Canvas.of(array, image.gaps, zoom)
-    tracer = Tracer(canvas, quantum(image.array), widest * canvas.pixel / FWHM_PER_SIGMA, sensitivity, threads)
-    return tracer, Marks(bad_rows, bad_columns, *_solar_disk(image))
+    step = quantum(image.array)
+    tracer = Tracer(canvas, step, widest * canvas.pixel / FWHM_PER_SIGMA, sensitivity, threads)
+    return tracer, Marks(bad_rows, bad_columns, without_data(image.array, image.gaps, step), *_solar_disk(image))
 
 
 def _pixel_on_the_sun(geometry: Geometry) -> float:

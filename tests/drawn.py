@@ -35,9 +35,9 @@ def tubes(curves, sigma=2.0, peak=120.0):
     return image
 
 
-def as_map(data, centre=(-150, 250), time="2014-03-01T12:00", **header):
+def as_map(data, centre=(-150, 250), time="2014-03-01T12:00", pixel=PIXEL, **header):
     where = SkyCoord(*centre, unit=u.arcsec, frame=Helioprojective(observer="earth", obstime=time))
-    meta = sunpy.map.make_fitswcs_header(data.shape, where, scale=[1, 1] * PIXEL / u.pix, **{"unit": u.DN, **header})
+    meta = sunpy.map.make_fitswcs_header(data.shape, where, scale=[1, 1] * pixel / u.pix, **{"unit": u.DN, **header})
     return sunpy.map.Map(data, meta)
 
 

@@ -1,7 +1,8 @@
 import astropy.units as u
 import numpy as np
 import pytest
-from drawn import ARCS, FWHM, PIXEL, X, Y, arc, as_map, assert_finds, line, noisy_map, pixels, tubes, with_data
+import sunpy.map
+from drawn import ARCS, FWHM, PIXEL, X, Y, arc, as_loops, as_map, assert_finds, line, noisy_map, pixels, tubes, with_data
 from scipy import ndimage
 from scipy.special import ndtr
 
@@ -26,6 +27,45 @@ def test_thin_and_wide_loops_in_one_call_and_the_range_of_widths():
     assert_finds(wtmm.detect_loops(smap), ARCS, smap)
     assert_finds(wtmm.detect_loops(smap, min_width=4 * u.arcsec), ARCS[:1], smap)
     assert_finds(wtmm.detect_loops(smap, max_width=5 * u.pix), ARCS[1:], smap)
+
+
+@pytest.mark.parametrize(("pixel", "sigma"), [(0.2, 3), (0.2, 12), (1.6, 1), (1.6, 3), (2.4, 1), (2.4, 3)])
+def test_axis_width_and_brightness_in_other_pixels(pixel, sigma):
+    smap = noisy_map(tubes(ARCS[:1], sigma), pixel=pixel * u.arcsec)
+    loops = wtmm.detect_loops(smap)[:1]
+    assert_finds(loops, ARCS[:1], smap, offset=0.5 * pixel / 0.6)
+    assert u.allclose(loops.summary["width"], FWHM * sigma * pixel * u.arcsec, rtol=0.08)
+    assert u.allclose(loops.summary["brightness"], 120 * u.DN, rtol=0.08)
+
+
+def test_short_tight_loops_are_found_once_each():
+    curves = [arc(40 + 70 * k, 90, radius, 0, 180) for k, radius in enumerate([8, 11, 15])]
+    smap = noisy_map(tubes(curves, sigma=1.1))
+    loops = wtmm.detect_loops(smap)
+    assert len(loops) == 3
+    assert wtmm.compare_loops(loops, as_loops(curves, smap)).whole_loop_f1 > 0.8
+
+
+def test_a_ring_is_traced_once_round_at_most():
+    smap = noisy_map(tubes([arc(110, 100, 40, 0, 360)]))
+    assert 0.85 < wtmm.detect_loops(smap).summary["length"].sum() / (2 * np.pi * 40 * PIXEL) < 1.1
+
+
+def test_sizes_that_the_user_gives_are_in_the_map_s_own_pixels():
+    smap = noisy_map(tubes(ARCS[:1], 4) + tubes(ARCS[1:], 1.1), pixel=1.6 * u.arcsec)
+    assert len(wtmm.detect_loops(smap, min_width=6 * u.pix, min_length=100 * u.pix)) == 1
+    assert len(wtmm.detect_loops(smap, min_length=200 * u.pix)) == 1
+
+
+@pytest.mark.parametrize("header", [{"cdelt1": 1e-3, "cdelt2": 1e-3}, {"dsun_obs": 1.0}])
+def test_a_header_that_misstates_the_pixel_s_size_on_the_sun_does_not_matter(arcs, header):
+    loops = wtmm.detect_loops(sunpy.map.Map(arcs.data, arcs.meta | header))
+    np.testing.assert_allclose(np.concatenate(pixels(loops)), np.concatenate(pixels(wtmm.detect_loops(arcs))), atol=0.5)
+
+
+def test_a_crop_changes_nothing_away_from_it(region):
+    cropped = region.map.submap([3, 1] * u.pix, top_right=[508, 511] * u.pix)
+    assert wtmm.compare_loops(wtmm.detect_loops(cropped), wtmm.detect_loops(region.map)).whole_loop_f1 > 0.97
 
 
 def test_tight_bend_is_not_pulled_inwards():
@@ -75,13 +115,23 @@ def test_what_is_no_loop_is_left_out():
     assert len(wtmm.detect_loops(smap)) == 0
 
 
-def test_the_limb_is_left_out_but_the_same_curve_elsewhere_is_not():
-    at_limb = as_map(0.0 * X, centre=(975, 0))
+@pytest.mark.parametrize("radius", [0.975, 1.008, 1.06])
+def test_the_limb_is_left_out_but_the_same_curve_elsewhere_is_not(radius):
+    at_limb = as_map(0.0 * X, centre=(968 * radius, 0))
     sky = at_limb.wcs.pixel_to_world(X, Y)
-    height = ((np.hypot(sky.Tx, sky.Ty) - 1.008 * at_limb.rsun_obs) / PIXEL).to_value(u.one)
+    height = ((np.hypot(sky.Tx, sky.Ty) - radius * at_limb.rsun_obs) / PIXEL).to_value(u.one)
     rim = 200 * np.exp(-0.5 * (height / 3) ** 2)
-    assert len(wtmm.detect_loops(noisy_map(rim, centre=(975, 0)))) == 0
+    assert len(wtmm.detect_loops(noisy_map(rim, centre=(968 * radius, 0)))) == 0
     assert len(wtmm.detect_loops(noisy_map(rim))) == 1
+
+
+def test_a_loop_that_stands_on_the_limb_stays():
+    sky = as_map(0.0 * X, centre=(975, 0))
+    place = sky.wcs.pixel_to_world(X, Y)
+    height = ((np.hypot(place.Tx, place.Ty) - 1.005 * sky.rsun_obs) / PIXEL).to_value(u.one)
+    loop = arc(108, 100, 60, -85, 85)
+    smap = noisy_map(200 * np.exp(-0.5 * (height / 3) ** 2) + tubes([loop]), centre=(975, 0))
+    assert_finds(wtmm.detect_loops(smap), [loop], smap)
 
 
 def test_read_out_ripple_goes_and_a_faint_straight_loop_stays():
@@ -132,7 +182,7 @@ def test_accuracy_and_stated_errors_on_a_simulated_region(region):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"sensitivity": 0}, "between"), ({"min_length": 30}, "unit"), ({"min_width": 30 * u.pix}, "Raise max_width")],
+    [({"sensitivity": 0}, "between"), ({"min_length": 30}, "unit"), ({"min_width": 30 * u.pix, "max_width": 20 * u.pix}, "Raise max_width")],
 )
 def test_bad_options_are_named(arcs, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
@@ -153,6 +203,24 @@ def test_quiet_sun_has_far_fewer_loops_than_active_regions(real):
         return sum(wtmm.detect_loops(read_map(path)).summary["length"].sum() for path in paths)
 
     assert traced("aia_quiet") < 0.1 * traced("aia_loops")
+
+
+def test_the_same_sun_in_euvi_s_pixels_gives_most_of_the_same_loops(paper_region):
+    coarse = paper_region.superpixel([3, 3] * u.pix, func=np.mean)
+    sharp = wtmm.detect_loops(paper_region)
+    score = wtmm.compare_loops(wtmm.detect_loops(coarse), sharp[sharp.summary["length"] > 20 * u.arcsec], tolerance=2 * u.arcsec)
+    assert score.f1 > 0.7
+
+
+@pytest.mark.parametrize("name", ["aia_193.fits", "eit_171.jp2"])
+def test_no_long_curve_follows_the_limb_or_the_border_of_a_full_disk(real, name):
+    loops = wtmm.detect_loops(read_map(real(f"full_disk/{name}")))
+    long = loops[loops.summary["length"] > 200 * u.arcsec]
+    assert len(loops) > 100
+    for loop, points in zip(long, pixels(long), strict=True):
+        radius = np.hypot(loop.Tx.arcsec, loop.Ty.arcsec)
+        assert radius.max() < 900 or np.ptp(radius) > 20
+        assert np.abs(points - 512).max(axis=1).min() < 480
 
 
 def test_eight_bit_eui_image(real):

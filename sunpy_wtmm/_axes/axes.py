@@ -14,7 +14,7 @@ from .canvas import Canvas
 from .clues import station_clues
 from .joining import choose_joins, joined_tube
 from .network import log_odds
-from .pieces import BASELINE, SETBACK, Ends, find_pieces, join_clues, possible_joins
+from .pieces import Ends, find_pieces, join_clues, possible_joins
 from .rims import Marks, on_rims
 from .search import Candidate, Tracer
 from .stations import Stations
@@ -22,7 +22,10 @@ from .tubes import ERROR, FLUX, SIGMA, X, Y
 
 # The evidence, summed over stations, of a loop whose significance is 1.
 SIGNIFICANT_EVIDENCE = 8.0
+# The log odds that are given to a station on the limb or another rim, whatever its clues say.
 ON_RIM_ODDS = -10.0
+# The log odds above which a station is kept, and a join made. Both are below even: a loop that is cut short or in two
+# costs its user more than a few doubtful pixels do.
 ON_LOOP_ODDS, JOIN_ODDS = -0.5, -0.4
 
 
@@ -47,20 +50,19 @@ def assemble(
     stations: Stations, tracer: Tracer, odds: np.ndarray, pieces: np.ndarray, sensitivity: float
 ) -> list[Candidate]:
     """Join pieces to loops, and keep those that are significant enough. Their score is their significance."""
-    ends = Ends.of(stations, pieces, SETBACK, BASELINE)
+    ends = Ends.of(stations, pieces)
     a, b = possible_joins(ends, tracer.canvas.unit)
     [join_odds] = log_odds("joins", join_clues(stations, tracer, pieces, ends, a, b, odds))
-    turning = stations.heading[pieces.ravel()] - stations.heading[pieces[:, ::-1].ravel()]
     totals = np.append(0, np.cumsum(np.logaddexp(0, odds[0]))) / SIGNIFICANT_EVIDENCE
     shares = totals[pieces[:, 1] + 1] - totals[pieces[:, 0]]
 
     loops = []
-    for entries in choose_joins(a, b, join_odds - JOIN_ODDS, turning, ends):
+    for entries in choose_joins(a, b, join_odds - JOIN_ODDS, ends):
         members = [entry // 2 for entry in entries]
         significance = float(shares[members].sum())
         if significance * sensitivity >= 1:
             main = stations.candidates[stations.owner[pieces[max(members, key=shares.__getitem__), 0]]]
-            loops.append(Candidate(joined_tube(entries, stations, pieces, ends), main.band, main.scale, significance))
+            loops.append(Candidate(joined_tube(entries, stations, ends), main.band, main.scale, significance))
     return loops
 
 
@@ -71,7 +73,7 @@ def find_axes(tracer: Tracer, marks: Marks, sensitivity: float) -> list[Axis]:
         return []
     stations = Stations.along(candidates)
     odds, pieces = judge_stations(
-        stations, station_clues(stations, tracer), on_rims(stations, tracer.canvas, marks), sensitivity
+        stations, station_clues(stations, tracer, marks), on_rims(stations, tracer.canvas, marks), sensitivity
     )
     loops = sorted(assemble(stations, tracer, odds, pieces, sensitivity), key=lambda loop: -loop.score)
     tracer.refit(loops)

@@ -11,6 +11,7 @@ import math
 import numpy as np
 
 from .._wavelets.filter_bank import FLANK
+from .rims import Marks
 from .search import Tracer
 from .stations import CLUTTER, GRAIN_ALONG, GRAIN_STRENGTH, PACE, PROFILE, Stations, read_bands
 from .tubes import FLUX, SIGMA
@@ -20,16 +21,19 @@ FAR = 4.0
 CROSS_SECTION, RIDGE = np.array([-FAR, -FLANK, -1, 0, 1, FLANK, FAR]), np.array([-FLANK, 0, FLANK])
 # The share of a Gaussian's peak by which it stands above its flanks.
 ABOVE_FLANKS = 1 - math.exp(-(FLANK**2) / 2)
+# Texture has a height, so it looks no flatter than it does where the squared distance from the centre is this.
+MOST_FORESHORTENED = 0.95
 # In stations: the stretches over which clues are averaged.
 NEAR, WIDE, BEFORE, AFTER, WHOLE = (-1, 1), (-6, 6), (-12, -2), (2, 12), (-10_000, 10_000)
 
 
-def station_clues(stations: Stations, tracer: Tracer) -> dict[str, np.ndarray]:
+def station_clues(stations: Stations, tracer: Tracer, marks: Marks) -> dict[str, np.ndarray]:
     """Describe every station."""
     seen, levels, skews = _cross_sections(stations, tracer)
     turn = stations.heading[stations.shifted(1)] - stations.heading[stations.shifted(-1)]
     levels["bend"] = np.arcsinh(20 * turn)
     clues = _candidate_clues(stations, tracer)
+    [clues["foreshortening"]] = stations.means(_foreshortening(stations, tracer, marks), WIDE)
 
     near, wide = stations.means(np.array(list(seen.values())), NEAR, WIDE)
     for name, near_mean, wide_mean in zip(seen, near, wide, strict=True):
@@ -68,6 +72,14 @@ def _candidate_clues(stations: Stations, tracer: Tracer) -> dict[str, np.ndarray
     }
 
 
+def _foreshortening(stations: Stations, tracer: Tracer, marks: Marks) -> np.ndarray:
+    """Near the limb, round texture looks drawn out along it. Give the logarithm of that stretch along the curve."""
+    place = np.nan_to_num(marks.in_solar_radii(stations, tracer.canvas))
+    radius = np.abs(place)
+    sideways = (stations.direction * place.conj()).imag
+    return -np.log(1 - np.where(radius < 1, sideways**2, 0).clip(max=MOST_FORESHORTENED)) / 2
+
+
 def _cross_sections(stations: Stations, tracer: Tracer) -> tuple[dict[str, np.ndarray], ...]:
     """Give what is seen at each station, the logarithms that should change slowly, and what has a side."""
     band = stations.inherited("band")
@@ -100,6 +112,7 @@ def _cross_sections(stations: Stations, tracer: Tracer) -> tuple[dict[str, np.nd
         "own contrast": np.arcsinh(own_ridge / remainder[CLUTTER]),
         "crest": np.arcsinh(2 * (middle - (near_left + near_right) / 2) / clutter),
         "above the higher flank": np.arcsinh((middle - np.maximum(left, right)) / yardstick),
+        "above the far side": np.arcsinh((middle - np.maximum(far_left, far_right)) / yardstick),
         "thinner contrast": np.arcsinh(_ridge(thin) / thin[CLUTTER]),
         "wider contrast": np.arcsinh(_ridge(wide) / wide[CLUTTER]),
         "misfit": np.arcsinh(3 * np.abs(leftover) / yardstick),

@@ -10,16 +10,15 @@ from .stations import Stations
 from .tubes import X, Y
 
 
-def choose_joins(a: np.ndarray, b: np.ndarray, odds: np.ndarray, turning: np.ndarray, ends: Ends) -> list[list[int]]:
+def choose_joins(a: np.ndarray, b: np.ndarray, odds: np.ndarray, ends: Ends) -> list[list[int]]:
     """
     Link ends whose log odds are above 0, the likeliest first, unless a loop would close or wind round.
 
-    ``turning`` is the angle through which each piece turns on its way out through each end. Give each loop as the list
-    of ends by which it enters its pieces.
+    Give each loop as the list of ends by which it enters its pieces. ``end ^ 1`` is the other end of the same piece.
     """
     partner: dict[int, int] = {}
-    far_end = [end ^ 1 for end in range(len(turning))]
-    turned = turning.tolist()
+    far_end = [end ^ 1 for end in range(len(ends.tip))]
+    turned = ends.turning.tolist()
     likely = np.flatnonzero(odds > 0)
     likely = likely[np.argsort(-odds[likely], kind="stable")]
     _, leaving, arriving = ends.angles(a[likely], b[likely])
@@ -31,7 +30,7 @@ def choose_joins(a: np.ndarray, b: np.ndarray, odds: np.ndarray, turning: np.nda
         start, finish = far_end[one], far_end[other]
         far_end[start], far_end[finish] = finish, start
         turned[start], turned[finish] = -total_turn, total_turn
-    starts = (end for end in range(len(turning)) if end not in partner and end < far_end[end])
+    starts = (end for end in range(len(ends.tip)) if end not in partner and end < far_end[end])
     return [list(_entries(start, partner)) for start in starts]
 
 
@@ -42,13 +41,13 @@ def _entries(entry: int, partner: dict[int, int]) -> Iterator[int]:
         yield entry
 
 
-def joined_tube(entries: list[int], stations: Stations, pieces: np.ndarray, ends: Ends) -> np.ndarray:
+def joined_tube(entries: list[int], stations: Stations, ends: Ends) -> np.ndarray:
     """String pieces together, with a bridge in place of the ends that meet."""
-    tips, parts = pieces.ravel(), []
+    parts = []
     for number, entry in enumerate(entries):
         is_first, is_last = number == 0, number == len(entries) - 1
-        start = tips[entry] if is_first else ends.station[entry]
-        stop = tips[entry ^ 1] if is_last else ends.station[entry ^ 1]
+        start = ends.tip[entry] if is_first else ends.station[entry]
+        stop = ends.tip[entry ^ 1] if is_last else ends.station[entry ^ 1]
         parts.append(stations.tube[:, _run(start, stop)])
         if is_last:
             break

@@ -1,6 +1,6 @@
 """The stretches of candidates that lie on one loop, and the clues to which of them continue each other."""
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -27,7 +27,7 @@ BRIDGE = np.linspace(0, 1, 10)[1:-1]
 
 
 def find_pieces(stations: Stations, on_loop: np.ndarray, changes: np.ndarray) -> np.ndarray:
-    """Give the first and last station of each piece, from the log odds of being on a loop and of changing to another."""
+    """Give the first and last station of each piece, from the log odds of being on a loop and of changing loop."""
     highest = np.max([changes[stations.shifted(k)] for k in range(-CUT_REACH, CUT_REACH + 1)], axis=0)
     room = np.minimum(stations.index - stations.first, stations.last - stations.index)
     cut = (changes == highest) & (changes > CUT_ODDS) & (room >= FEWEST_STATIONS)
@@ -41,15 +41,18 @@ def find_pieces(stations: Stations, on_loop: np.ndarray, changes: np.ndarray) ->
 class Ends(NamedTuple):
     """End ``2 i`` is the start of piece ``i``, and end ``2 i + 1`` its finish. Directions point outwards."""
 
+    tip: np.ndarray
     station: np.ndarray
     inmost: np.ndarray
-    """The end is judged from ``station`` to this one."""
+    """The end is judged from ``station``, a little short of its tip, to this one."""
+    turning: np.ndarray
+    """The angle through which the piece turns on its way out through this end."""
     place: np.ndarray
     direction: np.ndarray
     curvature: np.ndarray
 
     @classmethod
-    def of(cls, stations: Stations, pieces: np.ndarray, setback: int, baseline: int) -> "Ends":
+    def of(cls, stations: Stations, pieces: np.ndarray, setback: int = SETBACK, baseline: int = BASELINE) -> Self:
         """Fit a circle through three stations near each end."""
         tip, inwards = pieces.ravel(), np.tile([1, -1], len(pieces))
         steps = np.repeat(pieces[:, 1] - pieces[:, 0], 2)
@@ -59,7 +62,8 @@ class Ends(NamedTuple):
         outer_chord = stations.place[outer] - stations.place[middle] + 1e-9
         turn = np.angle(outer_chord * np.conj(stations.place[middle] - stations.place[inner]))
         direction = np.exp(1j * (np.angle(outer_chord) + turn / 2))
-        return cls(outer, inner, stations.place[outer], direction, turn / np.abs(outer_chord))
+        turning = stations.heading[tip] - stations.heading[pieces[:, ::-1].ravel()]
+        return cls(tip, outer, inner, turning, stations.place[outer], direction, turn / np.abs(outer_chord))
 
     def angles(self, a: np.ndarray, b: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the gaps between ends, and the turns on leaving ``a`` and on arriving at ``b``: equal on a circle."""
@@ -96,7 +100,7 @@ def join_clues(
         totals, start, stop = np.append(0, np.cumsum(values)), np.minimum(one, other), np.maximum(one, other) + 1
         return (totals[stop] - totals[start]) / (stop - start)
 
-    tip, other_tip = pieces.ravel(), pieces[:, ::-1].ravel()
+    tip, other_tip = ends.tip, pieces[:, ::-1].ravel()
     flux = np.log(mean_between(stations.tube[FLUX], ends.station, ends.inmost) + 1e-9)
     width = np.log(mean_between(stations.tube[SIGMA], long_ends.station, long_ends.inmost) / tracer.canvas.unit)
     of_each_end = {
@@ -111,7 +115,7 @@ def join_clues(
     clues["flux, difference"] = np.abs(flux[a] - flux[b])
 
     # Each piece's turning is counted on the way from a to b.
-    turning = stations.heading[tip] - stations.heading[other_tip]
+    turning = ends.turning
     bridge_turn = np.angle(-ends.direction[b] / ends.direction[a])
     clues["turning"] = np.abs(turning[a] + bridge_turn - turning[b])
     clues["turning back"] = np.abs(turning[a]) + np.abs(bridge_turn) + np.abs(turning[b]) - clues["turning"]

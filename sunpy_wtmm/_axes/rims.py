@@ -31,9 +31,11 @@ DEFECT_REACH, ALONG_DEFECT = 4.0, 0.2
 STREAK_SLOPE, STREAK_SIGMA = 0.025, 0.7
 # So is one that keeps within a slope of the edge of the data over this many stations each way, if its flank, this many
 # σ out, is within a margin of that edge.
-EDGE_SLOPE, EDGE_STRETCH, EDGE_FLANK, EDGE_MARGIN = 0.04, 12, 3.0, 16
+EDGE_SLOPE, EDGE_STRETCH, EDGE_FLANK, EDGE_MARGIN = 0.06, 12, 3.0, 16
 # The distance to a gap is measured on every so many pixels.
 GAP_STEP = 4
+# The share of the image that a black frame covers. Less is chance; more is the background of a drawing.
+LEAST_FRAME, MOST_FRAME = 0.002, 0.35
 
 
 class Marks(NamedTuple):
@@ -41,21 +43,39 @@ class Marks(NamedTuple):
 
     bad_rows: Sequence[int]
     bad_columns: Sequence[int]
+    no_data: np.ndarray
+    """From `without_data`."""
     sun_centre: complex
     sun_radius: float
     """NaN if the image shows no limb."""
+
+    def in_solar_radii(self, stations: Stations, canvas: Canvas) -> np.ndarray:
+        """Give the stations' places from the Sun's centre, as x + iy."""
+        x, y = canvas.to_image(stations.tube[X], stations.tube[Y])
+        return (x + 1j * y - self.sun_centre) * (1 / self.sun_radius)
+
+
+def without_data(image: np.ndarray, gaps: np.ndarray | None, quantum: float) -> np.ndarray:
+    """Mark, on every few pixels, the gaps and any black frame, which JPEG leaves too ragged to pass for padding."""
+    coarse = image[::GAP_STEP, ::GAP_STEP]
+    black = coarse <= coarse.min() + quantum
+    border = np.pad(np.zeros(np.subtract(coarse.shape, 2), bool), 1, constant_values=True)
+    frame = ndimage.binary_propagation(black & border, mask=black)
+    frame &= LEAST_FRAME < frame.mean() < MOST_FRAME
+    return frame if gaps is None else frame | gaps[::GAP_STEP, ::GAP_STEP]
 
 
 def on_rims(stations: Stations, canvas: Canvas, marks: Marks) -> np.ndarray:
     """Tell which stations run along the limb, a vignette, a bad row or column, or the edge of the data."""
     x, y = canvas.to_image(stations.tube[X], stations.tube[Y])
+    last_pixel = complex(*canvas.to_image(canvas.image.shape[1] - 1, canvas.image.shape[0] - 1))
     sigma = stations.tube[SIGMA] / canvas.pixel
-    found = _along_edges(stations, canvas)
-    for across, along, lines in ((y, x, marks.bad_rows), (x, y, marks.bad_columns)):
-        found |= _along_lines(stations, across, along, sigma, lines)
+    distance = np.min([x, y, last_pixel.real - x, last_pixel.imag - y, _distance_to(marks.no_data, x, y)], axis=0)
+    found = _along_edges(stations, distance * canvas.pixel, distance < EDGE_MARGIN + EDGE_FLANK * sigma)
+    found |= _along_lines(stations, y, x, sigma, marks.bad_rows)
+    found |= _along_lines(stations, x, y, sigma, marks.bad_columns)
     if np.isfinite(marks.sun_radius):
-        last_pixel = complex(*canvas.to_image(canvas.image.shape[1] - 1, canvas.image.shape[0] - 1))
-        found |= _along_circles(stations, (x + 1j * y - marks.sun_centre) / marks.sun_radius, marks, last_pixel)
+        found |= _along_circles(stations, marks.in_solar_radii(stations, canvas), marks, last_pixel)
     return found
 
 
@@ -82,19 +102,15 @@ def _along_lines(
     return is_streak | (is_parallel & (distance < DEFECT_REACH))
 
 
-def _along_edges(stations: Stations, canvas: Canvas) -> np.ndarray:
-    x, y, sigma = stations.tube[X], stations.tube[Y], stations.tube[SIGMA]
-    rows, columns = canvas.image.shape
-    distance = np.min([x - canvas.margin[0], y - canvas.margin[1], columns - 1 - x, rows - 1 - y], axis=0)
-    if canvas.gaps is not None:
-        step = GAP_STEP * canvas.pixel
-        to_gap = step * ndimage.distance_transform_edt(~canvas.gaps[::step, ::step])
-        # Smoothing evens out the staircase of a slanting edge.
-        to_gap = ndimage.map_coordinates(
-            ndimage.gaussian_filter(to_gap, 2), [y / step, x / step], order=1, mode="nearest"
-        )
-        distance = np.minimum(distance, to_gap)
-    is_near = distance < EDGE_MARGIN * canvas.pixel + EDGE_FLANK * sigma
+def _distance_to(no_data: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    if not no_data.any():
+        return np.full(len(x), np.inf)
+    # Smoothing evens out the staircase of a slanting edge.
+    distances = ndimage.gaussian_filter(GAP_STEP * ndimage.distance_transform_edt(~no_data), 2)
+    return ndimage.map_coordinates(distances, [y / GAP_STEP, x / GAP_STEP], order=1, mode="nearest")
+
+
+def _along_edges(stations: Stations, distance: np.ndarray, is_near: np.ndarray) -> np.ndarray:
     is_steady = is_near & (_slope(stations, distance, EDGE_STRETCH) < EDGE_SLOPE)
     # The stretch that was found steady reaches beyond its middle.
     return stations.means(is_steady, (-EDGE_STRETCH, EDGE_STRETCH))[0] > 0

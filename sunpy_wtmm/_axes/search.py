@@ -18,7 +18,7 @@ from .following import Rules
 from .occupancy import GAP, occupy
 from .seeds import Seeds
 from .splines import resample
-from .tubes import ROWS, SIGMA, X, Y, add_tube, allow_for_leftovers, fit
+from .tubes import ROWS, SIGMA, Manner, X, Y, add_tube, allow_for_leftovers, fit
 
 
 class Search(NamedTuple):
@@ -33,21 +33,25 @@ class Search(NamedTuple):
 # half steps, for short and tightly bent ones. The third lives on the low contrast of what the others hid.
 CLEAR = Search(4.5, 27.0, Rules(stride=1.0, toll=1.15, stiffness=2.0, jitter=0.033))
 SHORT = Search(5.0, 16.0, Rules(stride=0.5, toll=1.4, stiffness=2.8, jitter=0.046))
-HIDDEN = Search(4.0, 16.0, Rules(stride=1.0, toll=0.9, stiffness=2.8, jitter=0.046))
+HIDDEN = Search(5.0, 18.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.046))
 # Thresholds and tolls fall with this power of the sensitivity. The judgement of the candidates does the rest.
 SENSITIVITY_POWER = 0.25
 # The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.
 TIERS = 1.25 ** np.arange(24, -4, -1.0)
+# A lone thin loop has more contrast in a wide band, which would fit it badly. So each waits this much longer.
+HANDICAP = 1.35
 # In units of a band's σ: a tube's first, least and greatest σ, and the share of the last at which it moves up a band.
 FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA, FILLS_BAND = 0.9, 0.4, 2.0, 0.9
-# In the Map's pixels: no telescope's blur has a smaller σ.
-NARROWEST = 0.6
+# In the Map's pixels: the least σ of any telescope's blur, and the usual one.
+NARROWEST, USUAL_BLUR = 0.6, 0.8
 # A band is needed only if the widest loop's σ is this many times its own.
 WIDEST_BAND = 1.4
 # Half the width of the strip along a tube that no other may follow: in its σ, and at least in pixels of the usual size.
-CORE, LEAST_CORE = 0.5, 0.8
-# Gauss-Newton steps. Joined pieces start closer than a path does.
-STEPS_FROM_PATH, STEPS_FROM_PIECES = 3, 2
+CORE, LEAST_CORE = 0.25, 0.8
+# A candidate leaves any sudden rise in its light to other loops, which may be merging with it. Once those are known
+# and subtracted, a loop is given all that is there.
+WHILE_SEARCHING = Manner(steps=3, flux_reach=20.0, rise=0.1, dip=10.0)
+FINALLY = Manner(steps=2, flux_reach=8.5, rise=0.3, dip=0.3)
 
 
 @dataclass
@@ -77,11 +81,11 @@ class Tracer:
     def run(self) -> list[Candidate]:
         """Find all candidates."""
         every_band = [(index, 1.0) for index in range(self._first_band, len(self.bands))]
-        finest_scale = [
-            (index, SHORT.rules.stride * self.canvas.unit / self.bands[index].step)
-            for index in range(self._first_band, -1, -1)
-        ]
-        found = self._discover(CLEAR, every_band) + self._discover(SHORT, finest_scale)
+        found = self._discover(CLEAR, every_band)
+
+        short_step = SHORT.rules.stride * self.canvas.unit
+        thin_bands = [(index, short_step / self.bands[index].step) for index in range(self._first_band, -1, -1)]
+        found += self._discover(SHORT, thin_bands)
 
         self.bands, self._maxima = zip(*map(self._transform.of_remainder, self.bands), strict=True)
         for candidate, band in itertools.product(found, self.bands):
@@ -100,7 +104,7 @@ class Tracer:
             for loop in loops:
                 if self.fitting_band(loop.band) == index:
                     add_tube(band, loop.tube, 1.0)
-                    self._fit(loop, STEPS_FROM_PIECES)
+                    self._fit(loop, FINALLY)
                     add_tube(band, loop.tube, -1.0)
 
     def fitting_band(self, index: int) -> int:
@@ -119,7 +123,7 @@ class Tracer:
             )
         found = []
         for tier, (index, stride, seeds) in itertools.product(TIERS, queues):
-            while path := seeds.next_path(tier, least_score):
+            while path := seeds.next_path(tier * HANDICAP**index, least_score):
                 points, score = path
                 tube = np.zeros((ROWS, points.shape[1]))
                 tube[X], tube[Y], tube[SIGMA] = *points, FIRST_SIGMA * self._sigma(index)
@@ -130,20 +134,20 @@ class Tracer:
 
     def _fit_in_best_band(self, candidate: Candidate) -> None:
         """Fit a tube, moving on to wider bands while it is as wide as its band allows."""
-        self._fit(candidate, STEPS_FROM_PATH)
+        self._fit(candidate, WHILE_SEARCHING)
         for wider in range(candidate.band + 1, len(self.bands)):
             if candidate.tube[SIGMA].mean() <= FILLS_BAND * self._widest(candidate.band):
                 break
             candidate.scale *= self.bands[wider].step / self.bands[candidate.band].step
             candidate.band = wider
-            self._fit(candidate, STEPS_FROM_PATH)
+            self._fit(candidate, WHILE_SEARCHING)
 
-    def _fit(self, candidate: Candidate, steps: int) -> None:
+    def _fit(self, candidate: Candidate, manner: Manner) -> None:
         index = candidate.band
         narrowest = max(NARROWEST * self.canvas.pixel, LEAST_SIGMA * self._sigma(index))
         scale = min(float(self.canvas.unit), candidate.scale)
         band = self.bands[self.fitting_band(index)]
-        candidate.tube = fit(candidate.tube, band, self._spacing(index), scale, narrowest, self._widest(index), steps)
+        candidate.tube = fit(candidate.tube, band, self._spacing(index), scale, narrowest, self._widest(index), manner)
 
     def _subtract(self, tube: np.ndarray) -> None:
         for band in self.bands:
@@ -160,4 +164,4 @@ class Tracer:
 
     def _widest(self, index: int) -> float:
         # The telescope's blur comes on top.
-        return MOST_SIGMA * self._sigma(index) + max(self.canvas.unit, 0.8 * self.canvas.pixel)
+        return MOST_SIGMA * self._sigma(index) + max(self.canvas.unit, USUAL_BLUR * self.canvas.pixel)

@@ -5,6 +5,7 @@ A tube is an array with a column per point and the rows named below, in the imag
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,24 +15,22 @@ from .._wavelets.filter_bank import BLOCK
 from .sampling import between_blocks, interpolate, norm
 from .splines import resample, smooth_curve, smooth_values
 
-# FLUX is the peak times σ, which smoothing leaves unchanged. CONTRAST is the peak over the clutter, unsmoothed.
-X, Y, SIGMA, FLUX, ERROR, CONTRAST = range(6)
-ROWS = 6
+# FLUX is the peak times σ, which smoothing leaves unchanged.
+X, Y, SIGMA, FLUX, ERROR = range(5)
+ROWS = 5
 
 # In σ of the smoothed tube: how far the profile is sampled, and the σ of its weights. A narrow window keeps the
 # neighbours out of the fit.
 PROFILE_REACH, PROFILE_TAPER = 2.8, 1.5
 # Interpolating bilinearly blurs by this variance, on average.
 BILINEAR_VARIANCE = 1 / 6
-# In pixels: the lengths over which flux and width are smoothed. Real loops change little in width.
-FLUX_REACH, WIDTH_REACH = 8.5, 60.0
+# In pixels: the length over which width is smoothed. Real loops change little in width.
+WIDTH_REACH = 120.0
 # The axis's resistance to changes of curvature, for points 2 pixels apart, and the curvature in 1 / pixel at which it
 # has fallen to a quarter, so that tight bends can be followed.
 STIFFNESS, TIGHT_BEND = 1.8e5, 0.02
 # Above this contrast a point is trusted no more: blends, not noise, then limit its accuracy.
 TRUSTED_CONTRAST = 4.0
-# A point counts half if its peak departs from its neighbours' by this share, as at a crossing.
-USUAL_CHANGE = 0.3
 # Scales the formal error so that two thirds of the points of simulated loops lie within it.
 ERROR_SCALE = 1.2
 # The share of a tube's response that taking it out may leave behind, because no real loop is quite Gaussian, and
@@ -39,6 +38,18 @@ ERROR_SCALE = 1.2
 MODEL_ERROR, LEFTOVER_REACH = 0.08, 1.5
 # In σ: round Gaussians this far apart merge into a tube that shows no beads.
 BLOB_SPACING = 1.5
+
+
+class Manner(NamedTuple):
+    """How a tube is fitted."""
+
+    steps: int
+    """Of Gauss and Newton."""
+    flux_reach: float
+    """The length over which flux is smoothed, in pixels."""
+    rise: float
+    dip: float
+    """A point counts half if its peak departs from its neighbours' by these shares, as at a crossing."""
 
 
 def _profile_weights() -> np.ndarray:
@@ -67,17 +78,19 @@ def median(row: np.ndarray) -> float:
 
 @compiled
 def fit(
-    tube: np.ndarray, band: Band, spacing: float, scale: float, narrowest: float, widest: float, steps: int
+    tube: np.ndarray, band: Band, spacing: float, scale: float, narrowest: float, widest: float, manner: Manner
 ) -> np.ndarray:
     """Give a tube that is closer to the band by some Gauss-Newton steps, evenly spaced, with σ between two limits."""
-    for step in range(steps):
+    for step in range(manner.steps):
         tube = resample(tube, spacing)
-        _refine(tube, band, scale, narrowest, widest, step == steps - 1)
+        _refine(tube, band, scale, narrowest, widest, manner, step == manner.steps - 1)
     return tube
 
 
 @internal
-def _refine(tube: np.ndarray, band: Band, scale: float, narrowest: float, widest: float, with_errors: bool) -> None:
+def _refine(
+    tube: np.ndarray, band: Band, scale: float, narrowest: float, widest: float, manner: Manner, with_errors: bool
+) -> None:
     size = tube.shape[1]
     blur = (band.sigma**2 + BILINEAR_VARIANCE) * band.step**2
     spacing = norm(tube[X, 1] - tube[X, 0], tube[Y, 1] - tube[Y, 0]) / scale + 1e-6
@@ -86,14 +99,16 @@ def _refine(tube: np.ndarray, band: Band, scale: float, narrowest: float, widest
 
     for i in range(size):
         trust[i] = 1.0
-    usual = smooth_values(seen[_PEAK], trust, 3 * FLUX_REACH / spacing)
+    usual = smooth_values(seen[_PEAK], trust, 3 * manner.flux_reach / spacing)
     for i in range(size):
-        trust[i] /= 1 + ((seen[_PEAK, i] - usual[i]) / (USUAL_CHANGE * abs(usual[i]) + 3 * seen[_CLUTTER, i])) ** 2
-    peaks = smooth_values(seen[_PEAK], trust, FLUX_REACH / spacing)
+        excess = seen[_PEAK, i] - usual[i]
+        allowed = (manner.rise if excess > 0 else manner.dip) * abs(usual[i]) + 3 * seen[_CLUTTER, i]
+        trust[i] /= 1 + (excess / allowed) ** 2
+    peaks = smooth_values(seen[_PEAK], trust, manner.flux_reach / spacing)
 
     for i in range(size):
         sigma, clutter = seen[_SEEN_SIGMA, i], seen[_CLUTTER, i]
-        tube[FLUX, i], tube[CONTRAST, i] = max(peaks[i], 0.0) * sigma, seen[_PEAK, i] / clutter
+        tube[FLUX, i] = max(peaks[i], 0.0) * sigma
         peak = max(peaks[i], clutter)
         shift = seen[_SHIFT, i] / peak
         trust[i] /= (1 + (2 * shift) ** 2) * ((clutter / peak) ** 2 + TRUSTED_CONTRAST**-2)
@@ -108,7 +123,7 @@ def _refine(tube: np.ndarray, band: Band, scale: float, narrowest: float, widest
         stiffness[i] = STIFFNESS * (2 / spacing) ** 5 / (1 + (turned / ((b - a) * spacing * TIGHT_BEND)) ** 2) ** 2
     smooth_curve(tube, weights, stiffness)
     if with_errors:
-        _estimate_errors(tube[ERROR], weights, stiffness, FLUX_REACH / spacing, scale)
+        _estimate_errors(tube[ERROR], weights, stiffness, manner.flux_reach / spacing, scale)
 
     sigmas = smooth_values(seen[_STRETCH], trust, TRUSTED_CONTRAST * WIDTH_REACH / spacing)
     for i in range(size):

@@ -25,21 +25,12 @@ CLUTTER_FLOOR, ROUNDING = 0.02, 1e-5
 # In steps of the digitiser. Rounding and compression leave long, coherent ripples of about one step to hide.
 QUANTUM_FLOOR = 0.25
 # The share of the clutter that stays after loops are subtracted. Without noise, their model's errors would stand out.
-REMAINDER_FLOOR = 0.45
+REMAINDER_FLOOR = 0.2
+# Clutter is the mean response in the direction of this rank from the weakest, which is low enough to miss the loops of
+# a crossing. It is averaged within a σ, in the band's pixels: a smaller one without the loops, to reach closer to moss.
+CLUTTER_RANK, IMAGE_REACH, REMAINDER_REACH = 3, 8.0, 5.0
 # A band on a smaller grid than this holds no loop.
 SMALLEST_GRID = 16
-
-
-class Gauge(NamedTuple):
-    """Clutter is the mean response within a σ, in the band's pixels, in the direction of this rank from the weakest."""
-
-    sigma: float
-    rank: int
-
-
-# In the image, the rank must be low to miss the loops of a crossing. With those gone, a middle rank tells texture from
-# faint loops better, and is steady enough for a smaller neighbourhood, which reaches closer to moss.
-IMAGE_GAUGE, REMAINDER_GAUGE = Gauge(8.0, 3), Gauge(5.0, 7)
 
 
 class Band(NamedTuple):
@@ -87,14 +78,14 @@ class Transform:
             smoothed = smooth(level, math.sqrt(sigma**2 - blur**2))
             if halved and len(bands) == 1:
                 smoothed, step, sigma = smoothed[::2, ::2].copy(), 2, sigma / 2
-            activity, clutter, maxima = self._measure(smoothed, step, sigma, IMAGE_GAUGE, self._floor)
+            activity, clutter, maxima = self._measure(smoothed, step, sigma, IMAGE_REACH, self._floor)
             bands.append((Band(smoothed, clutter, *_grain(activity), float(step), sigma), maxima))
         return bands
 
     def of_remainder(self, band: Band) -> tuple[Band, Maxima]:
         """Analyse a band again after loops were taken out of it. Its grain stays, since those loops revealed it."""
         floor = np.maximum(REMAINDER_FLOOR * band.clutter, self._floor)
-        _, clutter, maxima = self._measure(band.image, int(band.step), band.sigma, REMAINDER_GAUGE, floor)
+        _, clutter, maxima = self._measure(band.image, int(band.step), band.sigma, REMAINDER_REACH, floor)
         return band._replace(clutter=clutter), maxima
 
     @property
@@ -102,12 +93,12 @@ class Transform:
         return max(ROUNDING, QUANTUM_FLOOR * self.quantum)
 
     def _measure(
-        self, image: np.ndarray, step: int, sigma: float, gauge: Gauge, floor: Any
+        self, image: np.ndarray, step: int, sigma: float, reach: float, floor: Any
     ) -> tuple[np.ndarray, np.ndarray, Maxima]:
         activity, best = filter_blocks(image, sigma, self.threads)
         if self.gaps is not None:
             _fill_activity(activity, self.gaps[:: BLOCK * step, :: BLOCK * step])
-        clutter = np.maximum(_clutter(activity, gauge, self.threads), floor)
+        clutter = np.maximum(_clutter(activity, reach, self.threads), floor)
         x, y, angle, strength = best.reshape(4, -1)
         return activity, clutter, Maxima(x, y, angle, strength / clutter.ravel())
 
@@ -119,13 +110,13 @@ def _fill_activity(activity: np.ndarray, gaps: np.ndarray) -> None:
         np.copyto(each, smooth(each * ~gaps, GRAIN_SIGMA / BLOCK) / weight, where=gaps)
 
 
-def _clutter(activity: np.ndarray, gauge: Gauge, threads: int) -> np.ndarray:
+def _clutter(activity: np.ndarray, reach: float, threads: int) -> np.ndarray:
     """Average the response in a direction in which no loop runs: that is what texture and noise can do there."""
     local = np.empty_like(activity)
-    map_on_threads(lambda k: np.copyto(local[k], smooth(activity[k], gauge.sigma / BLOCK)), range(ANGLES), threads)
+    map_on_threads(lambda k: np.copyto(local[k], smooth(activity[k], reach / BLOCK)), range(ANGLES), threads)
     floor = CLUTTER_FLOOR * local.max(axis=0)
-    _sort_weakest(local, gauge.rank + 1)
-    return np.maximum(local[gauge.rank], floor)
+    _sort_weakest(local, CLUTTER_RANK + 1)
+    return np.maximum(local[CLUTTER_RANK], floor)
 
 
 @compiled

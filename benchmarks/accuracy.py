@@ -69,7 +69,9 @@ def coarse() -> None:
     """Show both tracers the paper's region in larger pixels, and score them against what each finds in TRACE's own."""
     print("pixel, tracer: loops; f1 and whole-loop f1 against detect_loops, and against OCCULT-2, in TRACE's pixels")
     sharp = data.paper_region()
-    references = [longer_than(loops, 20 * u.arcsec) for loops in (wtmm.detect_loops(sharp), occult(sharp, OCCULT_ON_TRACE))]
+    references = [
+        longer_than(loops, 20 * u.arcsec) for loops in (wtmm.detect_loops(sharp), occult(sharp, OCCULT_ON_TRACE))
+    ]
 
     def agreement(found: wtmm.LoopSet) -> list[float]:
         results = [wtmm.compare_loops(found, reference, tolerance=2 * u.arcsec) for reference in references]

@@ -2,7 +2,22 @@ import astropy.units as u
 import numpy as np
 import pytest
 import sunpy.map
-from drawn import ARCS, FWHM, PIXEL, X, Y, arc, as_loops, as_map, assert_finds, line, noisy_map, pixels, tubes, with_data
+from drawn import (
+    ARCS,
+    FWHM,
+    PIXEL,
+    X,
+    Y,
+    arc,
+    as_loops,
+    as_map,
+    assert_finds,
+    line,
+    noisy_map,
+    pixels,
+    tubes,
+    with_data,
+)
 from scipy import ndimage
 from scipy.special import ndtr
 
@@ -182,7 +197,11 @@ def test_accuracy_and_stated_errors_on_a_simulated_region(region):
 
 @pytest.mark.parametrize(
     ("options", "message"),
-    [({"sensitivity": 0}, "between"), ({"min_length": 30}, "unit"), ({"min_width": 30 * u.pix, "max_width": 20 * u.pix}, "Raise max_width")],
+    [
+        ({"sensitivity": 0}, "between"),
+        ({"min_length": 30}, "unit"),
+        ({"min_width": 30 * u.pix, "max_width": 20 * u.pix}, "Raise max_width"),
+    ],
 )
 def test_bad_options_are_named(arcs, options, message):
     with pytest.raises((TypeError, ValueError), match=message):
@@ -208,7 +227,9 @@ def test_quiet_sun_has_far_fewer_loops_than_active_regions(real):
 def test_the_same_sun_in_euvi_s_pixels_gives_most_of_the_same_loops(paper_region):
     coarse = paper_region.superpixel([3, 3] * u.pix, func=np.mean)
     sharp = wtmm.detect_loops(paper_region)
-    score = wtmm.compare_loops(wtmm.detect_loops(coarse), sharp[sharp.summary["length"] > 20 * u.arcsec], tolerance=2 * u.arcsec)
+    score = wtmm.compare_loops(
+        wtmm.detect_loops(coarse), sharp[sharp.summary["length"] > 20 * u.arcsec], tolerance=2 * u.arcsec
+    )
     assert score.f1 > 0.7
 
 

@@ -8,7 +8,8 @@ from sunpy_wtmm._axes.canvas import PERIOD, Canvas, zoom_for
 
 
 @pytest.mark.parametrize(
-    ("megametres", "zoom"), [(0.11, 0.5), (0.36, 1), (0.435, 1), (1.15, 2), (1.74, 3), (np.nan, 1), (1e-5, 1), (2600, 1)]
+    ("megametres", "zoom"),
+    [(0.11, 0.5), (0.36, 1), (0.435, 1), (1.15, 2), (1.74, 3), (np.nan, 1), (1e-5, 1), (2600, 1)],
 )
 def test_zoom_suits_the_pixel_and_ignores_nonsense(megametres, zoom):
     assert zoom_for(megametres, (1024, 1024)) == zoom

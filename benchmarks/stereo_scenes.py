@@ -1,25 +1,51 @@
-"""Stereoscopic pairs with a known truth: the package's arches, and fans of magnetic field lines."""
+"""Stereoscopic pairs with a known truth: simulated loops of several kinds, and the TRACE image draped over surfaces."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cache
 
 import astropy.units as u
 import numpy as np
+import sunpy.map
+from astropy.time import Time
+from scipy import ndimage
 from scipy.spatial import cKDTree
+from sunpy.map import GenericMap
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm._curves import evenly_spaced
+from sunpy_wtmm._image import repair_defects
 from sunpy_wtmm.data import SimulatedRegion
-from sunpy_wtmm.data._model import CENTRE, POINTS_PER_LOOP, SOLAR_RADIUS, ModelLoop, onto_sphere, stonyhurst
+from sunpy_wtmm.data._model import (
+    BLUR,
+    CENTRE,
+    POINTS_PER_LOOP,
+    SOLAR_RADIUS,
+    ModelLoop,
+    model_loops,
+    onto_sphere,
+    stonyhurst,
+)
+from sunpy_wtmm.data._simulated import TIME, Telescope
 
+# The other kinds are "draped", "two layers" and "unrelated". "strangers" are two different simulated regions.
+SIMULATED = ("arches", "field lines", "tall", "flare", "limb", "strangers")
+# In arcseconds.
+AIA, EUVI = 0.6, 1.59
+MM_PER_ARCSEC = 0.725
+# In the coarser pixels: a curve is right if this share of it is this near to a loop in both views, and in disparity.
+RIGHT_SHARE, NEAR_ON_SKY, NEAR_IN_DISPARITY = 0.7, 2.0, 1.5
+# A draped picture has this many pixels a side, each of this many Mm.
+PICTURE, PICTURE_PIXEL = 512, 0.42
 # In Mm: the step along a field line, the longest line, and how far from the region's centre one may stray.
-STEP, LONGEST, REACH = 1.5, 330, 105
+STEP, LONGEST, REACH = 1.5, 400, 135
 
 
 def field_lines(seed: int, count: int) -> list[ModelLoop]:
     """Trace the field of buried spots of either polarity, and twist it so that it is not potential."""
     rng = np.random.default_rng([seed, 5])
     polarity = np.resize([1, -1], 6)
-    place = polarity * rng.uniform(25, 50) * np.exp(2j * np.pi * rng.random()) + rng.normal(0, 18, (6, 2)) @ [1, 1j]
+    place = polarity * rng.uniform(25, 60) * np.exp(2j * np.pi * rng.random()) + rng.normal(0, 18, (6, 2)) @ [1, 1j]
     spots = np.column_stack([place.real, place.imag, -rng.uniform(10, 24, 6)])
     flux = polarity * rng.lognormal(0, 0.3, 6)
 
@@ -63,20 +89,147 @@ def as_drawn(view: SimulatedRegion, rng: np.random.Generator) -> wtmm.LoopSet:
     return wtmm.LoopSet.from_coords(curves, view.map)
 
 
-def identify(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion]) -> np.ndarray:
-    """Name the true loop that 70% of each 3D curve, in Mm, lies within 2 pixels of in both views; or give -1."""
+@dataclass(frozen=True)
+class Layer:
+    """A part of the TRACE image, laid like a cloth over a smooth surface above the model's region."""
+
+    picture: np.ndarray
+    heights: np.ndarray
+
+    @classmethod
+    def random(cls, rng: np.random.Generator) -> "Layer":
+        """Cut the picture anywhere, at any angle and either way round, and raise hills under it."""
+        angle, mirror = rng.uniform(0, 2 * np.pi), rng.choice([-1, 1])
+        y, x = (np.indices((PICTURE, PICTURE)) - PICTURE / 2) * rng.uniform(1.0, 1.25)
+        turned = (mirror * x + 1j * y) * np.exp(1j * angle) + complex(*rng.uniform([480, 440], [620, 540]))
+        picture = ndimage.map_coordinates(_trace(), [turned.imag, turned.real], order=1, mode="nearest")
+        hills = ndimage.zoom(rng.random((count := rng.integers(4, 9), count)), PICTURE / count, mode="mirror")
+        return cls(picture, rng.uniform(0, 15) + rng.uniform(20, 60) * (hills - hills.min()) / np.ptp(hills))
+
+    def under(self, xyz: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """Read the picture or the heights below points; NaN beyond their edge."""
+        axes = onto_sphere(np.array([0, 1]), np.array([1, 0]), np.zeros(2)) - CENTRE
+        axes -= np.outer(axes @ CENTRE, CENTRE) / SOLAR_RADIUS**2
+        ground = xyz @ axes.T * SOLAR_RADIUS**2 / (xyz @ CENTRE)[..., None]
+        where = np.moveaxis(ground / PICTURE_PIXEL + PICTURE / 2, -1, 0)
+        if values is self.heights:
+            return ndimage.map_coordinates(values, where, order=1, mode="nearest")
+        return ndimage.map_coordinates(values, where, order=1, cval=np.nan)
+
+    def seen_in(self, smap: GenericMap, pixel: float) -> np.ndarray:
+        """Follow each pixel's sight line down to the surface. ``pixel`` is its size in Mm."""
+        observer = smap.observer_coordinate.cartesian.xyz.to_value(u.Mm)
+        sky = sunpy.map.all_coordinates_from_map(smap)
+        rays = sky.heliographic_stonyhurst.cartesian.xyz.to_value(u.Mm).transpose(1, 2, 0) - observer
+        rays /= np.linalg.norm(rays, axis=2, keepdims=True)
+        ahead, height = -rays @ observer, np.zeros(rays.shape[:2])
+        for _ in range(8):
+            xyz = (
+                observer
+                + (ahead - np.sqrt((SOLAR_RADIUS + height) ** 2 - observer @ observer + ahead**2))[..., None] * rays
+            )
+            height += 0.7 * (self.under(xyz, self.heights) - height)
+        return self.under(xyz, ndimage.gaussian_filter(self.picture, BLUR * pixel / PICTURE_PIXEL))
+
+
+@cache
+def _trace() -> np.ndarray:
+    data = repair_defects(wtmm.data.trace_map().data.astype(np.float32), threads=1)[0]
+    return np.maximum(data - np.percentile(data, 1), 1)
+
+
+@dataclass(frozen=True)
+class Scene:
+    """Two images, and the loops or the layers that both show."""
+
+    kind: str
+    separation: float
+    maps: tuple[GenericMap, ...]
+    views: Sequence[SimulatedRegion] = ()
+    layers: Sequence[Layer] = ()
+
+    def judge(self, curves: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+        """Name the loop that each curve in space follows, or give -1. Give also each point's distance from it."""
+        pixel = MM_PER_ARCSEC * max(smap.scale[0].to_value(u.arcsec / u.pix) for smap in self.maps)
+        names, misses = np.full(len(curves), -1), [np.full(len(curve), np.inf) for curve in curves]
+        if self.views and len(curves) and self.kind != "strangers":
+            names = _identify(curves, self.views, pixel)
+            for name in set(names.tolist()) - {-1}:
+                loop = cKDTree(evenly_spaced(self.views[0].loops_3d[name].cartesian.xyz.to_value(u.Mm).T, 0.05))
+                for index in np.flatnonzero(names == name):
+                    misses[index] = loop.query(curves[index])[0]
+        elif self.layers:
+            names = np.arange(len(curves))
+            for index, curve in enumerate(curves):
+                height = np.linalg.norm(curve, axis=1) - SOLAR_RADIUS
+                misses[index] = min(
+                    (np.abs(height - each.under(curve, each.heights)) for each in self.layers), key=np.median
+                )
+        depth = NEAR_IN_DISPARITY * pixel / np.sin(np.radians(self.separation))
+        return np.where([np.mean(each < depth) >= RIGHT_SHARE for each in misses], names, -1), misses
+
+
+def scene(kind: str, seed: int, separation: float, pixels: tuple[float, float], count: int = 24) -> Scene:
+    """Make a scene of one of the kinds, for observers some degrees apart who have these pixels."""
+    rng = np.random.default_rng([seed, 7])
+    middle = 8 + (rng.choice([-1, 1]) * rng.uniform(45, 68) if kind == "limb" else rng.uniform(-20, 20))
+    telescopes = [
+        Telescope(
+            seed,
+            (middle + way * separation / 2) * u.deg,
+            pixel * u.arcsec,
+            exposure=(pixel / AIA) ** 2,
+            distance=distance,
+            roll=rng.uniform(-10, 10),
+            field=520 if kind in ("tall", "limb") else 400 if kind in SIMULATED else 330,
+        )
+        for side, (way, pixel, distance) in enumerate(zip((1, -1), pixels, (0.97, 1.03), strict=True))
+    ]
+    if kind in SIMULATED:
+        loops = _loops(kind, seed, count, rng)
+        others = field_lines(seed + 10**6, count) if kind == "strangers" else loops
+        views = [telescopes[0].observe(loops), telescopes[1].observe(others, shot=1)]
+        return Scene(kind, separation, tuple(view.map for view in views), views)
+    layers = [Layer.random(rng) for _ in range(1 if kind == "draped" else 2)]
+    shown = [layers[:1], layers[1:]] if kind == "unrelated" else [layers, layers]
+    noise = rng.uniform(0.15, 0.6)
+    maps = tuple(_photograph(telescope, each, noise, rng) for telescope, each in zip(telescopes, shown, strict=True))
+    return Scene(kind, separation, maps, layers=[] if kind == "unrelated" else layers)
+
+
+def _loops(kind: str, seed: int, count: int, rng: np.random.Generator) -> list[ModelLoop]:
+    loops = (model_loops if kind == "arches" else field_lines)(seed, count)
+    if kind == "flare":
+        return [replace(loop, scale_height=-rng.uniform(40, 100)) for loop in loops]
+    if kind != "tall":
+        return loops
+    lift, raised = rng.uniform(1.5, 2.6), []
+    for loop in loops:
+        radius = np.linalg.norm(loop.xyz, axis=1, keepdims=True)
+        xyz = loop.xyz / radius * (SOLAR_RADIUS + lift * (radius - SOLAR_RADIUS))
+        raised.append(replace(loop, xyz=xyz, scale_height=60 * lift))
+    return raised
+
+
+def _photograph(telescope: Telescope, layers: list[Layer], noise: float, rng: np.random.Generator) -> GenericMap:
+    """Add up the layers, as the corona is transparent. Each telescope has its own noise and uneven sensitivity."""
+    header, pixel = telescope.header(Time(TIME))
+    size = header["naxis1"]
+    light = sum(layer.seen_in(sunpy.map.Map(np.empty((size, size)), header), pixel) for layer in layers)
+    light *= np.exp(0.1 * ndimage.zoom(rng.normal(size=(6, 6)), size / 6, mode="mirror"))
+    light += noise * np.sqrt(light / np.sqrt(telescope.exposure)) * rng.normal(size=light.shape)
+    return sunpy.map.Map(light.astype(np.float32), header)
+
+
+def _identify(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion], pixel: float) -> np.ndarray:
     coords = stonyhurst(np.concatenate(curves), views[0].map.date)
     near = np.ones((len(views[0].loops), len(coords)), bool)
     for view in views:
         points = np.nan_to_num(np.transpose(view.map.wcs.world_to_pixel(coords)))
+        reach = NEAR_ON_SKY * pixel / (MM_PER_ARCSEC * view.map.scale[0].to_value(u.arcsec / u.pix))
         for row, loop in zip(near, view.loops, strict=True):
             axis = evenly_spaced(np.transpose(view.map.wcs.world_to_pixel(loop)), 0.25)
-            row &= cKDTree(axis).query(points, distance_upper_bound=2)[0] < 2
+            row &= cKDTree(axis).query(points, distance_upper_bound=reach)[0] < reach
     parts = np.split(near, np.cumsum([len(curve) for curve in curves])[:-1], axis=1)
     shares = np.array([part.mean(axis=1) for part in parts])
-    return np.where(shares.max(axis=1) >= 0.7, shares.argmax(axis=1), -1)
-
-
-def misses(curve: np.ndarray, view: SimulatedRegion, loop: int) -> np.ndarray:
-    """Give the distance in Mm of each point from a true loop."""
-    return cKDTree(evenly_spaced(view.loops_3d[loop].cartesian.xyz.to_value(u.Mm).T, 0.05)).query(curve)[0]
+    return np.where(shares.max(axis=1) >= RIGHT_SHARE, shares.argmax(axis=1), -1)

@@ -1,90 +1,204 @@
 """
-Fit the weights of sunpy_wtmm/stereo/_plausibility.py, and print them. Run it after changing a clue or the tracer.
+Fit sunpy_wtmm/stereo/weights.json anew. Run this after changing a clue or the tracer.
 
-They maximise the likelihood of the true pairs, given that rivals share their probability. The seeds differ from those
-of accuracy.py.
+    python benchmarks/stereo_weights.py [FOLDER]
+
+The weights maximise the likelihood of the right curves in scenes with a known truth. The seeds differ from those of
+stereo.py. Each stage of the work is kept in the folder, if one is given: delete the files that a change affects.
 """
 
-from concurrent.futures import ProcessPoolExecutor
-from typing import NamedTuple
+import json
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
 
-import astropy.units as u
 import numpy as np
-from stereo_scenes import as_drawn, field_lines, identify, misses
+from scipy import optimize, special
+from stereo_scenes import AIA, EUVI, SIMULATED, Scene, as_drawn, scene
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm.data import SimulatedRegion
-from sunpy_wtmm.data._model import model_loops
-from sunpy_wtmm.data._simulated import observe_pair
-from sunpy_wtmm.stereo._candidates import Candidates, find_candidates
-from sunpy_wtmm.stereo._matching import probabilities, rivals
-from sunpy_wtmm.stereo._plausibility import WEIGHTS, context_clues
+from sunpy_wtmm.loopset import geometry_of
+from sunpy_wtmm.stereo._epipolar import Baseline
+from sunpy_wtmm.stereo._pair_clues import PairEvidence
+from sunpy_wtmm.stereo._plausibility import ROUNDS, WEIGHTS_FILE, Case, judged, judges
 from sunpy_wtmm.stereo._reconstruction import MAX_HEIGHT
-from sunpy_wtmm.stereo._shape_clues import shape_clues
+from sunpy_wtmm.stereo._shape_clues import Clues
+from sunpy_wtmm.stereo._stereo_pair import StereoPair
 
-SEEDS = range(1000, 1168)
-# Degrees apart, arcseconds per pixel, and exposure. Their number is prime to that of the counts.
-PAIRS = [(4, 1.6, 7), (6, 1.6, 7), (12, 0.6, 1), (20, 0.6, 1), (25, 0.6, 1), (30, 0.6, 1), (45, 0.6, 1), (80, 0.6, 1)]
-COUNTS = (3, 8, 20, 26, 26, 26, 32)
-# A right pair must also be near its loop in depth: within this many Mm, or this many Mm times degrees apart.
-NEAR, NEAR_BY_DEGREES = 2.0, 40.0
-# Each clue's weight, per standard deviation, is drawn towards 0 as by this many examples.
-SHRINKAGE = 2.0
-ROUNDS, NEWTON_STEPS = 3, 12
+SCENES_OF_KIND = {
+    "arches": 14,
+    "field lines": 56,
+    "tall": 30,
+    "flare": 22,
+    "limb": 24,
+    "strangers": 8,
+    "draped": 14,
+    "two layers": 14,
+    "unrelated": 12,
+}
+PIXELS = [(EUVI, EUVI), (EUVI, EUVI), (AIA, EUVI), (EUVI, AIA), (1.0, 1.0), (1.0, 1.0), (0.75, 0.75), (AIA, AIA)]
+FIRST_SEED = 1000
+# Every scene of this many is used again, with a few loops of one view only.
+ONE_SIDED = 3
+# A judge is the mean of this many small ones, each with this many rectified sums, which errs less than one large one.
+MEMBERS, HIDDEN = 2, 6
+# Each weight, per standard deviation of its clue, is drawn towards 0 as by this many examples.
+SHRINKAGE = 12.0
+# The fit takes this many steps between two looks at the rivals, and looks this often.
+STEPS, LOOKS = 40, 4
 
 
 class Example(NamedTuple):
-    """The candidates of one scene, and which are true."""
+    """The curves that may be loops in one scene, and which of them are."""
 
-    candidates: Candidates
-    true: np.ndarray
-
-
-def examples(seed: int) -> list[Example]:
-    """Simulate a scene, and label its candidates: first of traced axes, then of drawn curves."""
-    separation, pixel, exposure = PAIRS[seed % len(PAIRS)]
-    loops = (field_lines if seed % 5 else model_loops)(seed, COUNTS[seed % len(COUNTS)])
-    views, rng = observe_pair(loops, separation * u.deg, seed, pixel * u.arcsec, exposure), np.random.default_rng(seed)
-    kinds = [wtmm.detect_loops(view.map, threads=1) for view in views], [as_drawn(view, rng) for view in views]
-    return [_labelled(find_candidates(a, b, MAX_HEIGHT, None), views) for a, b in kinds]
+    case: Case
+    is_right: np.ndarray
 
 
-def _labelled(candidates: Candidates, views: tuple[SimulatedRegion, ...]) -> Example:
-    if candidates.fits is None:
-        return Example(candidates, np.zeros(0, bool))
-    pairings, curves = candidates.fits.pairings, candidates.baseline.to_stonyhurst(candidates.fits.points)
-    loops, true = identify(curves, views), np.zeros(len(curves), bool)
-    in_a, in_b = map(rivals, pairings.curves, pairings.positions)
-    near = max(NEAR, NEAR_BY_DEGREES / np.degrees(candidates.baseline.separation))
-    # Of right pairs that are each other's rivals, the longest counts.
-    for k in np.argsort(-np.ptp(pairings.positions, axis=2).min(axis=0)):
-        if loops[k] >= 0 and np.percentile(misses(curves[k], views[0], loops[k]), 65) < near:
-            true[k] = not ((in_a + in_b) @ true)[k]
-    return Example(candidates, true)
+def kept(stage: str, seed: int, compute: Callable[[], Any]) -> Any:
+    """Compute a stage of one scene, or take it from the folder."""
+    if len(sys.argv) < 2:
+        return compute()
+    path = Path(sys.argv[1], f"{stage}_{seed}.pickle")
+    if not path.exists():
+        path.write_bytes(pickle.dumps(compute()))
+    return pickle.loads(path.read_bytes())
 
 
-def fit(scenes: list[Example]) -> dict[str, float]:
-    """Alternate between fitting the weights and measuring the clues that depend on the scores."""
-    true, found = np.concatenate([scene.true for scene in scenes]), [scene.candidates for scene in scenes]
-    shapes, scores = [shape_clues(c.baseline, c.views, c.fits) for c in found], [0.0 * scene.true for scene in scenes]
-    weights: dict[str, float] = {}
+def scenes() -> Iterator[tuple[int, Scene]]:
+    """Give seeds and their scenes. Simulated ones are seen from up to 90° apart; a cloth would hide its own folds."""
+    kinds = [kind for kind, count in SCENES_OF_KIND.items() for _ in range(count)]
+    for seed, kind in enumerate(kinds, FIRST_SEED):
+        rng = np.random.default_rng(seed)
+        widest = 90 if kind in SIMULATED and kind != "limb" and rng.random() < 0.25 else 36
+        separation, count = rng.uniform(3, widest), round(rng.triangular(2, 28, 40))
+        yield seed, kept("scene", seed, partial(scene, kind, seed, separation, PIXELS[seed % len(PIXELS)], count))
+
+
+def stereo_pair(sets: list[wtmm.LoopSet], truth: Scene) -> StereoPair:
+    """Set up the matching as `reconstruct_loops` does."""
+    baseline = Baseline(*(geometry_of(loops).frame for loops in sets))
+    return StereoPair(baseline, sets, MAX_HEIGHT.value, maps=truth.maps)
+
+
+def traced(seed: int, truth: Scene) -> list[wtmm.LoopSet]:
+    """Detect the loops of both images."""
+    return kept("loops", seed, lambda: [wtmm.detect_loops(smap) for smap in truth.maps])
+
+
+def traced_pairs(seed: int, truth: Scene) -> list[Example]:
+    """Label the pairs of detected loops."""
+    return pair_examples(traced(seed, truth), truth)
+
+
+def drawn_pairs(seed: int, truth: Scene) -> list[Example]:
+    """Label the pairs of two sets of drawings, where there are loops to draw."""
+    rng, examples = np.random.default_rng(seed), []
+    for _ in range(2 if truth.views else 0):
+        examples += pair_examples([as_drawn(view, rng) for view in truth.views], truth)
+    return examples
+
+
+def pair_examples(sets: list[wtmm.LoopSet], truth: Scene) -> list[Example]:
+    """Label the pairs of curves. Of right ones that are each other's rivals, only the longest counts."""
+    if (candidates := stereo_pair(sets, truth).candidates()) is None:
+        return []
+    names, _ = truth.judge(candidates.baseline.to_stonyhurst(candidates.fits.points))
+    case, is_right = PairEvidence(candidates), np.zeros(len(names), bool)
+    extents = np.ptp(candidates.pairings.positions, axis=2).min(axis=0)
+    for pair in sorted(np.flatnonzero(names >= 0), key=lambda pair: -extents[pair]):
+        is_right[pair] = not any((rivals @ is_right)[pair] for rivals in case.rivals)
+    return [Example(case, is_right)]
+
+
+def images(seed: int, truth: Scene) -> list[Example]:
+    """Label the curves that are examined in the images."""
+    a, b = traced(seed, truth)
+    choices, examples = [[a, b]], []
+    if seed % ONE_SIDED == 0:
+        rng = np.random.default_rng(seed)
+        choices.append([a[rng.permutation(len(a))[: rng.choice([1, 2, 4, 10, 30])]], b[:0]])
+    for sets in choices:
+        pair = stereo_pair(sets, truth)
+        if (evidence := pair.evidence()) is not None:
+            names, _ = truth.judge(pair.baseline.to_stonyhurst(evidence.fits.points))
+            examples.append(Example(evidence, names >= 0))
+    return examples
+
+
+def layers(weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, float]:
+    """Split a member's weights into those of its sums, those of its answer, and its level."""
+    return weights[HIDDEN + 1 :].reshape(-1, HIDDEN), weights[:HIDDEN], weights[HIDDEN]
+
+
+def cost(weights: np.ndarray, table: np.ndarray, is_right: np.ndarray, rivalry: np.ndarray) -> tuple[float, np.ndarray]:
+    """Give the cross-entropy plus the penalty on large weights, and its gradient."""
+    first, second, level = layers(weights)
+    sums = np.maximum(table @ first, 0)
+    odds = sums @ second + level + rivalry
+    misses = special.expit(odds) - is_right
+    of_first = table.T @ (np.outer(misses, second) * (sums > 0))
+    gradient = np.concatenate([misses @ sums, [misses.sum()], of_first.ravel()])
+    entropy = np.sum(np.logaddexp(0, odds) - is_right * odds)
+    return entropy + SHRINKAGE * weights @ weights / 2, gradient + SHRINKAGE * weights
+
+
+def fit_member(table: np.ndarray, examples: list[Example], seed: int) -> tuple[np.ndarray, np.ndarray, float]:
+    """Alternate between fitting the weights and measuring what each curve loses to its rivals."""
+    is_right = np.concatenate([example.is_right for example in examples])
+    ends = np.cumsum([len(example.is_right) for example in examples])
+    weights = np.random.default_rng(seed).normal(0, 0.1, (table.shape[1] + 1) * HIDDEN + 1)
+    rivalry = np.zeros(len(table))
+    for _ in range(LOOKS):
+        data = (table, is_right, rivalry)
+        weights = optimize.minimize(cost, weights, data, "L-BFGS-B", jac=True, options={"maxiter": STEPS}).x
+        first, second, level = layers(weights)
+        odds = np.split(np.maximum(table @ first, 0) @ second + level, ends[:-1])
+        rivalry = np.concatenate([e.case.among_rivals(each) - each for e, each in zip(examples, odds, strict=True)])
+    return layers(weights)
+
+
+def fit_judge(clues: list[Clues], examples: list[Example]) -> dict[str, Any]:
+    """Fit one judge, and lay it out as `_axes.network.answer` reads it."""
+    values = np.concatenate([np.column_stack(list(each.values())) for each in clues])
+    least, most = np.percentile(values, [0.1, 99.9], axis=0)
+    mean, spread = values.mean(axis=0), values.std(axis=0) + 0.01
+    table = np.column_stack([np.ones(len(values)), (values.clip(least, most) - mean) / spread])
+    firsts, seconds, levels = zip(*(fit_member(table, examples, seed) for seed in range(MEMBERS)), strict=True)
+    first = np.hstack(firsts)
+    per_unit = first[1:] / spread[:, None]
+    return {
+        "clues": dict(zip(clues[0], np.column_stack([least, most, per_unit]).round(3).tolist(), strict=True)),
+        "levels": (first[0] - mean @ per_unit).round(3).tolist(),
+        "answers": [(np.hstack([sum(levels), *seconds]) / MEMBERS).round(3).tolist()],
+    }
+
+
+def fit_kind(examples: list[Example]) -> None:
+    """Fit the judge of each curve alone, and then that of a curve in the context that the rounds before give."""
+    cases = [example.case for example in examples]
+    kind, how, clues = cases[0].kind, "alone", [case.clues for case in cases]
+    judges()[f"{kind}, {how}"] = fit_judge(clues, examples)
     for _ in range(ROUNDS):
-        clues = [s | context_clues(c.views, c.fits, p) for s, c, p in zip(shapes, found, scores, strict=True)]
-        tables = [np.column_stack(list(each.values())) for each in clues]
-        table, values = np.concatenate(tables), np.array([weights.get(name, 0.0) for name in clues[0]])
-        penalty = SHRINKAGE * np.maximum(table.var(axis=0), 0.01)
-        for _ in range(NEWTON_STEPS):
-            scores = [probabilities(c.fits.pairings, each @ values) for c, each in zip(found, tables, strict=True)]
-            p = np.concatenate(scores)
-            curvature = table.T * (p * (1 - p)) @ table + np.diag(penalty)
-            values += np.linalg.solve(curvature, table.T @ (true - p) - penalty * values)
-        weights = dict(zip(clues[0], values.tolist(), strict=True))
-    return weights
+        odds = [judged(case, how, each) for case, each in zip(cases, clues, strict=True)]
+        how = "in context"
+        clues = [case.clues | case.context_clues(each) for case, each in zip(cases, odds, strict=True)]
+        judges()[f"{kind}, {how}"] = fit_judge(clues, examples)
+    print(f"{kind}: {len(examples)} scenes, {sum(len(example.is_right) for example in examples)} curves", flush=True)
+
+
+def main() -> None:
+    """Fit the weights for pairs of curves, and then those for the images, which take the pairs' scores as a clue."""
+    truths = dict(scenes())
+    for stage in (drawn_pairs, traced_pairs, images):
+        found = [kept(stage.__name__, seed, partial(stage, seed, truth)) for seed, truth in truths.items()]
+        fit_kind([example for examples in found for example in examples])
+        text = json.dumps(judges()).replace("], ", "],\n").replace("{", "{\n").replace("}", "\n}")
+        WEIGHTS_FILE.write_text(text + "\n", encoding="utf-8")
 
 
 if __name__ == "__main__":
-    with ProcessPoolExecutor() as pool:
-        kinds = zip(*pool.map(examples, SEEDS), strict=True)
-        traced, drawn = pool.map(fit, [[scene for scene in kind if len(scene.true)] for kind in kinds])
-    for name in WEIGHTS:
-        print(f'"{name}": ({traced[name]:.2f}, {drawn.get(name, 0):.2f}),')
+    main()

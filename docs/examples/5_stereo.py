@@ -2,7 +2,8 @@
 From a STEREO pair to 3D
 ========================
 
-Match the loops in two simulated views 25° apart, and reconstruct them.
+Reconstruct the loops of a simulated region as the two EUVIs saw the Sun on 3 May 2007: in pixels of 1.59″, from 0.96
+and 1.05 AU, differently rolled, and only 6.4° apart.
 """
 
 import astropy.units as u
@@ -11,21 +12,23 @@ import matplotlib.pyplot as plt
 import sunpy_wtmm as wtmm
 from sunpy_wtmm import visualization
 
-ahead, behind = (view.map for view in wtmm.data.simulated_pair(25 * u.deg))
-a, b = wtmm.detect_loops(ahead), wtmm.detect_loops(behind)
-loops = wtmm.reconstruct_loops(a, b)
-print(loops)
+ahead, behind = (view.map for view in wtmm.data.simulated_pair(6.4 * u.deg, pixel_size=1.59 * u.arcsec, exposure=7))
+loops = wtmm.reconstruct_loops(ahead, behind)
+print(loops.summary["score", "apex_height", "length", "full_length", "full_length_error"][:8])
 
 # %%
-# Pairs share a colour. The point marked on the left must lie on the dashed epipolar line on the right.
+# Each loop has the same colour in both views. The point marked on the left must lie on the dashed epipolar line on the
+# right, and its place along that line gives its height.
 
-left, right = visualization.plot_matches(ahead, behind, a, b, loops.summary)
-point = a[loops.summary["index_a"][0]][60]
+left, right = visualization.plot_matches(ahead, behind, matches=loops)
+surest = loops[0]
+point = surest[len(surest) // 4].transform_to(ahead.coordinate_frame)
 left.plot_coord(point, "wo")
 visualization.plot_epipolar_line(point, axes=right, color="white", linestyle="--")
 
 # %%
-# The loops in space, and as a third observer would see them, with the region near the limb.
+# The loops in space, and over the image of a third observer who sees the region near the limb. From the side, the
+# errors in depth show: at 6.4°, a shift of a tenth of a pixel between the views is 1 Mm of height.
 
 figure = plt.figure(figsize=(11, 5), layout="constrained")
 visualization.plot_loops_3d(loops, axes=figure.add_subplot(1, 2, 1, projection="3d"))
@@ -33,10 +36,14 @@ third = wtmm.data.simulated_region(longitude=-65 * u.deg).map
 visualization.plot_loops(third, loops, axes=figure.add_subplot(1, 2, 2, projection=third))
 
 # %%
-# Height along the surest loop, with twice its error.
+# Height along the surest loop, with twice its error. With only one view, `~sunpy_wtmm.deproject_loops` would have to
+# take the same curve for a circular arc that stands on both its ends.
 
-distance, height, error = (loops.samples(0)[name].to_value(u.Mm) for name in ("distance", "height", "error"))
+arc = wtmm.deproject_loops(wtmm.LoopSet.from_coords([surest], ahead))
 figure, axes = plt.subplots(layout="constrained")
-axes.plot(distance, height)
-axes.fill_between(distance, height - 2 * error, height + 2 * error, alpha=0.3)
+for result, label in ((arc, "One view"), (loops, "Two views")):
+    distance, height, error = (result.samples(0)[name].to_value(u.Mm) for name in ("distance", "height", "error"))
+    axes.plot(distance, height, label=label)
+    axes.fill_between(distance, height - 2 * error, height + 2 * error, alpha=0.25)
 axes.set(xlabel="Distance along the loop [Mm]", ylabel="Height [Mm]")
+axes.legend()

@@ -23,8 +23,12 @@ def fitted_weights() -> dict[str, dict]:
 
 
 def log_odds(judge: str, clues: Clues) -> np.ndarray:
-    """Answer a judge's questions, one to a row, for each case that the clues describe."""
-    weights = fitted_weights()[judge]
+    """Ask one of the tracer's judges."""
+    return answer(fitted_weights()[judge], clues)
+
+
+def answer(weights: dict, clues: Clues) -> np.ndarray:
+    """Give the log odds for a judge's questions, one to a row, for each case that the clues describe."""
     values = np.array([clues[name] for name in weights["clues"]], np.float32)
     least, most, *first = np.array(list(weights["clues"].values()), np.float32).T
     # Beyond the range that was seen in fitting, the weights mean nothing.

@@ -36,6 +36,8 @@ class ModelLoop:
     sigma: float
     brightness: float
     normal: np.ndarray
+    scale_height: float = SCALE_HEIGHT
+    """Negative for a loop that is brightest at its top."""
 
 
 def stonyhurst(xyz: np.ndarray, time: Any) -> SkyCoord:
@@ -82,7 +84,7 @@ def render(
     axes = np.split(pixels, len(loops))
     tubes = np.zeros_like(image)
     for loop, axis in zip(loops, axes, strict=True):
-        brightness = loop.brightness * np.exp((SOLAR_RADIUS - np.linalg.norm(loop.xyz, axis=1)) / SCALE_HEIGHT)
+        brightness = loop.brightness * np.exp((SOLAR_RADIUS - np.linalg.norm(loop.xyz, axis=1)) / loop.scale_height)
         _add_tube(tubes, axis, brightness, np.hypot(loop.sigma / mm_per_pixel, BLUR))
     y, x = np.ogrid[:size, :size]
     feet = np.concatenate([axis[[0, -1]] for axis in axes]).T[..., None, None]

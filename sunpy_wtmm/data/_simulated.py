@@ -9,6 +9,7 @@ from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from sunpy.coordinates import HeliographicStonyhurst, Helioprojective
 from sunpy.map import GenericMap
+from sunpy.util import MetaDict
 
 from .._curves import Curves
 from .._geometry import Geometry
@@ -17,7 +18,8 @@ from ..loopset import LoopSet
 from ._model import CENTRE, POINTS_PER_LOOP, SOLAR_RADIUS, ModelLoop, model_loops, render, stonyhurst
 
 TIME = "2011-02-15T00:00:00"
-FIELD_OF_VIEW = 307.2 * u.arcsec
+# In arcseconds.
+FIELD_OF_VIEW = 307.2
 AIA_PIXEL = 0.6 * u.arcsec
 PARTICLE_HITS = 20
 READ_NOISE = 1.5
@@ -82,7 +84,7 @@ def simulated_region(
     (512, 512)
     """
     require_angle(longitude, "longitude")
-    return _Telescope(seed, longitude, pixel_size, exposure).observe(_loops(seed, count))
+    return Telescope(seed, longitude, pixel_size, exposure).observe(_loops(seed, count))
 
 
 def simulated_pair(
@@ -117,15 +119,9 @@ def simulated_pair(
     20
     """
     require_angle(separation, "separation")
-    return observe_pair(_loops(seed, count), separation, seed, pixel_size, exposure)
-
-
-def observe_pair(
-    loops: list[ModelLoop], separation: u.Quantity, seed: int, pixel_size: u.Quantity, exposure: float
-) -> tuple[SimulatedRegion, SimulatedRegion]:
-    """Show any loops to the two spacecraft of `simulated_pair`."""
-    ahead = _Telescope(seed, separation / 2, pixel_size, exposure, distance=0.96, roll=5)
-    behind = _Telescope(seed, -separation / 2, pixel_size, exposure, distance=1.05, roll=-8)
+    loops = _loops(seed, count)
+    ahead = Telescope(seed, separation / 2, pixel_size, exposure, distance=0.96, roll=5)
+    behind = Telescope(seed, -separation / 2, pixel_size, exposure, distance=1.05, roll=-8)
     return ahead.observe(loops), behind.observe(loops, shot=1)
 
 
@@ -170,7 +166,7 @@ def simulated_sequence(
     # The loop that faces the observer most nearly edge-on shows its sway best, but overlaps itself: take one between.
     swaying, *others = sorted(_loops(seed, count), key=lambda loop: abs(loop.normal @ CENTRE / SOLAR_RADIUS - 0.5))
     mode = np.outer(np.sin(np.linspace(0, np.pi, POINTS_PER_LOOP)), swaying.normal)
-    telescope = _Telescope(seed, 0 * u.deg, 0.8 * u.arcsec, 3.0)
+    telescope = Telescope(seed, 0 * u.deg, 0.8 * u.arcsec, 3.0)
     sequence = []
     for frame in range(frames):
         elapsed = frame * cadence
@@ -185,22 +181,26 @@ def _loops(seed: int, count: int) -> list[ModelLoop]:
 
 
 @dataclass(frozen=True)
-class _Telescope:
+class Telescope:
+    """An observer, at a distance in AU and rolled by some degrees, who points at the model's region."""
+
     seed: int
     longitude: u.Quantity
     pixel_size: u.Quantity
     exposure: float
     distance: float = 1.0
     roll: float = 0.0
+    field: float = FIELD_OF_VIEW
+    """In arcseconds."""
 
-    def observe(self, loops: list[ModelLoop], shot: int = 0, elapsed: u.Quantity = 0 * u.s) -> SimulatedRegion:
+    def header(self, time: Time) -> tuple[MetaDict, float]:
+        """Describe an image, and give its pixel's size at the region in Mm."""
         require_angle(self.pixel_size, "pixel_size")
         if not (0.1 * u.arcsec <= self.pixel_size <= 10 * u.arcsec and self.exposure > 0):
             raise ValueError("pixel_size must be between 0.1 and 10 arcsec, and exposure above 0.")
-        time = Time(TIME) + elapsed
         observer = HeliographicStonyhurst(self.longitude, 0 * u.deg, self.distance * u.AU, obstime=time)
         target = stonyhurst(CENTRE, time).transform_to(Helioprojective(observer=observer, obstime=time))
-        size = round(float(FIELD_OF_VIEW / self.pixel_size))
+        size = round(float(self.field * u.arcsec / self.pixel_size))
         header = sunpy.map.make_fitswcs_header(
             (size, size),
             target,
@@ -210,8 +210,14 @@ class _Telescope:
             wavelength=171 * u.AA,
             unit=u.ph,
         )
+        return header, self.pixel_size.to_value(u.rad) * target.distance.to_value(u.Mm)
+
+    def observe(self, loops: list[ModelLoop], shot: int = 0, elapsed: u.Quantity = 0 * u.s) -> SimulatedRegion:
+        """Take an image. Each shot has its own noise."""
+        time = Time(TIME) + elapsed
+        header, mm_per_pixel = self.header(time)
+        size = header["naxis1"]
         geometry = Geometry.of_map(sunpy.map.Map(np.empty((size, size)), header))
-        mm_per_pixel = self.pixel_size.to_value(u.rad) * target.distance.to_value(u.Mm)
         expected, axes = render(loops, geometry.wcs, time, size, mm_per_pixel, self.seed)
 
         rng = np.random.default_rng([self.seed, 2, shot])

@@ -12,11 +12,12 @@ from typing import Self
 import numpy as np
 
 from .._curves import interpolate_rows
-from .._runtime.compiled import compiled
+from .._runtime.compiled import compiled, inlined
 from ._epipolar import Baseline
+from ._fitting import NODES
+from ._polylines import dot
 from ._views import ERROR, View
 
-NODES = 56
 # In standard errors: a pair of points this far from a common plane neither helps nor harms.
 PLANE_TOLERANCE = 2.4
 # A bad pair costs at most this many good ones, so that a crossing does not end the pairing.
@@ -29,6 +30,8 @@ LEAST_WORTH = 6.0
 CANDIDATES_PER_CURVE = 6
 # With more pairs of samples to compare than this, each curve first draws up a shortlist from a fraction of its samples.
 AFFORDABLE_CELLS, SHORTLIST, COARSEST_STRIDE = 2e8, 15, 4
+# The columns of a curve's table.
+PLANE, SLANT, TOLERANCE, HALF_STEP = range(4)
 _BOTH, _ONLY_A, _ONLY_B, _START = range(4)
 
 
@@ -44,6 +47,11 @@ class Pairings:
     def __len__(self) -> int:
         return self.curves.shape[1]
 
+    @property
+    def is_backwards(self) -> np.ndarray:
+        """Whether each pair's positions run against the curve in A."""
+        return self.positions[0, :, -1] < self.positions[0, :, 0]
+
     def take(self, chosen: np.ndarray) -> Self:
         """Select pairs."""
         return type(self)(self.curves[:, chosen], self.positions[:, chosen])
@@ -51,69 +59,95 @@ class Pairings:
 
 def align(baseline: Baseline, a: View, b: View, lowest: float, highest: float) -> Pairings:
     """List the pairs of curves, in either direction, that could be one loop between two heights."""
-    rows_a, rows_b = (_rows(view, distance) for view, distance in zip((a, b), baseline.distances, strict=True))
-    (low_a, high_a), (low_b, high_b) = _plane_ranges(rows_a), _plane_ranges(rows_b)
-    i, j = np.nonzero(np.less.outer(low_a, high_b) & np.greater.outer(high_a, low_b))
-    trials = np.column_stack([np.repeat(i, 2), np.repeat(j, 2), np.tile([0, 1], len(i))])
-    limits = np.array([baseline.radius + lowest, baseline.radius + highest])
-    stride = min(math.ceil(math.sqrt(2 * a.sizes[i] @ b.sizes[j] / AFFORDABLE_CELLS)), COARSEST_STRIDE)
+    tables_a, tables_b = _tables(a, baseline.distances[0]), _tables(b, baseline.distances[1])
+    radii = baseline.radius + np.array([lowest, highest])
+    trials = _trials(tables_a, tables_b)
+
+    comparisons = a.sizes[trials[:, 0]] @ b.sizes[trials[:, 1]]
+    stride = min(math.ceil(math.sqrt(comparisons / AFFORDABLE_CELLS)), COARSEST_STRIDE)
     if stride > 1:
-        coarse_a, coarse_b = ([each[::stride] * [1, 1, 1, stride] for each in rows] for rows in (rows_a, rows_b))
-        trials, _ = _best_trials(baseline, coarse_a, coarse_b, trials, limits, LEAST_WORTH / stride, SHORTLIST)
-    trials, paths = _best_trials(baseline, rows_a, rows_b, trials, limits, LEAST_WORTH, CANDIDATES_PER_CURVE)
+        coarse_a, coarse_b = _thinned(tables_a, stride), _thinned(tables_b, stride)
+        trials, _ = _best_trials(baseline, coarse_a, coarse_b, trials, radii, LEAST_WORTH / stride, SHORTLIST)
+    trials, paths = _best_trials(baseline, tables_a, tables_b, trials, radii, LEAST_WORTH, CANDIDATES_PER_CURVE)
     positions = np.reshape([_at_nodes(path) for path in paths], (-1, NODES, 2))
     return Pairings(trials.T[:2], np.moveaxis(positions, 2, 0))
 
 
+def _trials(tables_a: list[np.ndarray], tables_b: list[np.ndarray]) -> np.ndarray:
+    """List each curve in A with each in B that shares some planes with it, once forwards and once backwards."""
+    (low_a, high_a), (low_b, high_b) = _plane_ranges(tables_a), _plane_ranges(tables_b)
+    share_planes = np.less.outer(low_a, high_b) & np.greater.outer(high_a, low_b)
+    return np.argwhere(np.stack([share_planes, share_planes], axis=2))
+
+
 def _best_trials(
     baseline: Baseline,
-    rows_a: list[np.ndarray],
-    rows_b: list[np.ndarray],
+    tables_a: list[np.ndarray],
+    tables_b: list[np.ndarray],
     trials: np.ndarray,
-    limits: np.ndarray,
+    radii: np.ndarray,
     least: float,
     per_curve: int,
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Pair the points of each trial: a curve in A, one in B, and whether that is reversed. Keep each curve's best."""
     step_cost = min(DEPTH_STEP_COST / math.sin(min(baseline.separation, math.pi / 2)), 1.0)
-    longest_a, longest_b = (max(map(len, rows)) for rows in (rows_a, rows_b))
-    moves, path = np.empty(longest_a * longest_b, np.int8), np.empty((longest_a + longest_b, 2))
-    both_ways = [(rows, rows[::-1].copy()) for rows in rows_b]
+    longest_a, longest_b = max(map(len, tables_a)), max(map(len, tables_b))
+    # Work space, which all trials share.
+    moves, path = np.empty((longest_a, longest_b), np.int8), np.empty((longest_a + longest_b, 2))
+    either_way = [(table, table[::-1].copy()) for table in tables_b]
+
     merit, paths = np.zeros(len(trials)), {}
-    for k, (i, j, backwards) in enumerate(trials.tolist()):
-        rows = both_ways[j][backwards]
-        worth, count = _best_path(rows_a[i], rows, baseline.observers, limits, step_cost, moves, path)
+    for trial, (i, j, backwards) in enumerate(trials.tolist()):
+        table_a, table_b = tables_a[i], either_way[j][backwards]
+        worth, count = _best_path(table_a, table_b, baseline.observers, radii, step_cost, moves, path)
         if worth >= least:
-            merit[k] = worth / math.sqrt(len(rows_a[i]) * len(rows))
-            paths[k] = path[:count] * [1, -1] + [0, len(rows) - 1] if backwards else path[:count].copy()
-    rank = np.minimum(_ranks(trials[:, 0], merit), _ranks(trials[:, 1], merit))
-    kept = np.flatnonzero((merit > 0) & (rank < per_curve))
-    return trials[kept], [paths[k] for k in kept.tolist()]
+            merit[trial] = worth / math.sqrt(len(table_a) * len(table_b))
+            paths[trial] = path[:count].copy()
+            if backwards:
+                paths[trial][:, 1] = len(table_b) - 1 - path[:count, 1]
+
+    rank_in_a, rank_in_b = _ranks(trials[:, 0], merit), _ranks(trials[:, 1], merit)
+    kept = np.flatnonzero((merit > 0) & (np.minimum(rank_in_a, rank_in_b) < per_curve))
+    return trials[kept], [paths[trial] for trial in kept.tolist()]
 
 
-def _rows(view: View, distance: float) -> list[np.ndarray]:
-    """Tabulate each curve's plane, slant, the plane's error, and half its change from sample to sample."""
+def _tables(view: View, distance: float) -> list[np.ndarray]:
+    """Tabulate each curve's plane, slant, the plane's tolerance, and half its change from sample to sample."""
     plane, slant = view.epipolar
+    # In Mm per radian: how far a turn of the plane moves a point at the Sun.
     lever = distance / np.hypot(1, slant)
-    spread = np.abs(view.tangents[:, 2] * np.cos(plane) - view.tangents[:, 1] * np.sin(plane))
-    half_step = spread * np.repeat(view.spacings, view.sizes) / 2
-    table = np.column_stack([plane, slant, PLANE_TOLERANCE * view.values[:, ERROR] / lever, half_step / lever])
-    return np.split(table, view.starts[1:-1])
+    tolerance = PLANE_TOLERANCE * view.values[:, ERROR] / lever
+
+    normals = np.column_stack([np.zeros_like(plane), -np.sin(plane), np.cos(plane)])
+    step_across_planes = np.abs(dot(view.tangents, normals)) * np.repeat(view.spacings, view.sizes)
+    half_step = step_across_planes / 2 / lever
+    return np.split(np.column_stack([plane, slant, tolerance, half_step]), view.starts[1:-1])
 
 
-def _plane_ranges(curves: list[np.ndarray]) -> np.ndarray:
-    return np.array([[(rows[:, 0] - rows[:, 2]).min(), (rows[:, 0] + rows[:, 2]).max()] for rows in curves]).T
+def _thinned(tables: list[np.ndarray], stride: int) -> list[np.ndarray]:
+    thinned = [table[::stride].copy() for table in tables]
+    for table in thinned:
+        table[:, HALF_STEP] *= stride
+    return thinned
+
+
+def _plane_ranges(tables: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    lowest = [np.min(table[:, PLANE] - table[:, TOLERANCE]) for table in tables]
+    highest = [np.max(table[:, PLANE] + table[:, TOLERANCE]) for table in tables]
+    return np.array(lowest), np.array(highest)
 
 
 def _ranks(groups: np.ndarray, merit: np.ndarray) -> np.ndarray:
     """Give each item's place in its group, 0 for the best."""
     order = np.lexsort([-merit, groups])
+    first_of_group = np.searchsorted(groups[order], groups[order])
     ranks = np.empty(len(order), int)
-    ranks[order] = np.arange(len(order)) - np.searchsorted(groups[order], groups[order])
+    ranks[order] = np.arange(len(order)) - first_of_group
     return ranks
 
 
 def _at_nodes(path: np.ndarray) -> np.ndarray:
+    """Resample a path evenly in the samples that it has passed in both views together."""
     progress = np.abs(path - path[0]).sum(axis=1)
     return interpolate_rows(np.linspace(0, progress[-1], NODES), progress, path)
 
@@ -123,42 +157,73 @@ def _best_path(
     a: np.ndarray,
     b: np.ndarray,
     observers: np.ndarray,
-    limits: np.ndarray,
+    radii: np.ndarray,
     step_cost: float,
     moves: np.ndarray,
     path: np.ndarray,
 ) -> tuple[float, int]:
     """Fill ``path`` with the sample numbers of the best stretch in common; return its worth and its length."""
+    # worth[j + 1] is that of the best path that ends on sample j of b. Each sample of a overwrites it, from the left.
     worth = np.zeros(len(b) + 1)
     best, last_i, last_j = 0.0, 0, 0
     for i in range(len(a)):
-        diagonal, cos, sin = 0.0, math.cos(a[i, 0]), math.sin(a[i, 0])
+        cos, sin = math.cos(a[i, PLANE]), math.sin(a[i, PLANE])
+        before_both = 0.0
         for j in range(len(b)):
-            miss = max(abs(a[i, 0] - b[j, 0]) - max(a[i, 3], b[j, 3]), 0.0)
-            gain = max(1 - miss**2 / (a[i, 2] ** 2 + b[j, 2] ** 2), -WORST_PAIR)
-            if gain > -WORST_PAIR:
-                reach = (observers[1, 0] - observers[0, 0]) / (a[i, 1] - b[j, 1])
-                x, y = observers[0, 0] + reach * a[i, 1], observers[0, 1] + reach * cos
-                squared = x * x + y * y + (reach * sin) ** 2
-                seen = limits[0] ** 2 < squared < limits[1] ** 2
-                for view in range(2):
-                    towards = x * observers[view, 0] + y * observers[view, 1]
-                    aside = squared - towards**2 / (observers[view, 0] ** 2 + observers[view, 1] ** 2)
-                    seen &= towards > 0 or aside > limits[0] ** 2
-                gain = gain if seen else -WORST_PAIR
-            total, move = diagonal + gain, _BOTH if diagonal > 0 else _START
-            diagonal = worth[j + 1]
-            if diagonal + gain / 2 - step_cost > total and diagonal > 0:
-                total, move = diagonal + gain / 2 - step_cost, _ONLY_A
-            if worth[j] + gain / 2 - step_cost > total and worth[j] > 0:
-                total, move = worth[j] + gain / 2 - step_cost, _ONLY_B
-            worth[j + 1], moves[i * len(b) + j] = max(total, 0.0), move
+            # A sample stands for all planes within half a step of its own.
+            apart = abs(a[i, PLANE] - b[j, PLANE])
+            miss = max(apart - max(a[i, HALF_STEP], b[j, HALF_STEP]), 0.0)
+            gain = 1 - miss**2 / (a[i, TOLERANCE] ** 2 + b[j, TOLERANCE] ** 2)
+            if gain < -WORST_PAIR or not _is_seen(a[i, SLANT], b[j, SLANT], cos, sin, observers, radii):
+                gain = -WORST_PAIR
+
+            # A path comes here by a step along both curves, or along one of them for half the gain; or it starts here.
+            before_in_a, before_in_b = worth[j + 1], worth[j]
+            sidestep = gain / 2 - step_cost
+            total = before_both + gain
+            move = _BOTH if before_both > 0 else _START
+            if before_in_a > 0 and before_in_a + sidestep > total:
+                total, move = before_in_a + sidestep, _ONLY_A
+            if before_in_b > 0 and before_in_b + sidestep > total:
+                total, move = before_in_b + sidestep, _ONLY_B
+
+            worth[j + 1] = max(total, 0.0)
+            moves[i, j] = move
+            before_both = before_in_a
             if total > best:
                 best, last_i, last_j = total, i, j
+    return best, _walk_back(moves, last_i, last_j, path)
+
+
+@inlined
+def _walk_back(moves: np.ndarray, last_i: int, last_j: int, path: np.ndarray) -> int:
+    """Fill ``path`` from its last pair of samples to its first, and return its length."""
     count, move = 0, _BOTH
     while move != _START:
         path[count, 0], path[count, 1] = last_i, last_j
         count += 1
-        move = moves[last_i * len(b) + last_j]
-        last_i, last_j = last_i - (move != _ONLY_B), last_j - (move != _ONLY_A)
-    return best, count
+        move = moves[last_i, last_j]
+        if move != _ONLY_B:
+            last_i -= 1
+        if move != _ONLY_A:
+            last_j -= 1
+    return count
+
+
+@inlined
+def _is_seen(slant_a: float, slant_b: float, cos: float, sin: float, observers: np.ndarray, radii: np.ndarray) -> bool:
+    """Do as `Baseline.intersect` and `Baseline.is_seen` do, for one pair in a plane with this cosine and sine."""
+    reach = (observers[1, 0] - observers[0, 0]) / (slant_a - slant_b)
+    x = observers[0, 0] + reach * slant_a
+    y = observers[0, 1] + reach * cos
+    z = reach * sin
+    radius_squared = x * x + y * y + z * z
+    is_seen = radii[0] ** 2 < radius_squared < radii[1] ** 2
+
+    # Each observer must have the point in front of the Sun, or beside it. Both are in the plane z = 0.
+    for view in range(2):
+        observer_x, observer_y = observers[view, 0], observers[view, 1]
+        towards = x * observer_x + y * observer_y
+        aside_squared = radius_squared - towards**2 / (observer_x**2 + observer_y**2)
+        is_seen &= towards > 0 or aside_squared > radii[0] ** 2
+    return is_seen

@@ -7,58 +7,86 @@ import numpy as np
 
 from .._curves import Curves
 from .._curveset import coords_of, curves_of
-from .._runtime.options import positive_quantity
-from ..loopset import LoopSet, geometry_of, require_loops
-from ._alignment import align
-from ._epipolar import Baseline, require_sight_lines
-from ._fitting import Fits, fit_curves
+from ..loopset import LoopSet, geometry_of
+from ._alignment import Pairings, align
+from ._epipolar import Baseline, epipolar_coordinates
+from ._fitting import Fits, Sighting, evenly_spaced, first_guess, improved
 from ._matching import mispointing
+from ._polylines import dot, unit_vectors
 from ._views import ERROR, View
 
 # In the coarser image's pixels: the spacing at which curves are compared.
 SAMPLE_SPACING = 2.0
 # In pixels: the error of curves that state none, and the least believed of those that do.
 ASSUMED_ERROR, LEAST_ERROR = 0.25, 0.1
+# Rounds of fitting, and how many of them pass before the fit is near enough to tell outliers.
+ROUNDS, ROUGH_ROUNDS = 5, 2
 
 
 class Candidates(NamedTuple):
-    """What two sets of loops have in common. Without a candidate, ``fits`` is None."""
+    """What two sets of loops have in common."""
 
     baseline: Baseline
-    pixel: float
-    """The coarser image's, in Mm at the Sun."""
-    mispointing: float = 0.0
-    """In arcseconds, as corrected in the second view."""
-    views: tuple[View, ...] = ()
-    fits: Fits | None = None
+    views: tuple[View, ...]
+    pairings: Pairings
+    fits: Fits
+
+    def values(self) -> list[np.ndarray]:
+        """Give each view's error, width and brightness at the nodes."""
+        places = zip(self.views, self.pairings.curves, self.pairings.positions, strict=True)
+        return [view.at(view.values, curves, positions) for view, curves, positions in places]
 
 
-def find_candidates(loops_a: LoopSet, loops_b: LoopSet, max_height: u.Quantity, error: u.Quantity | None) -> Candidates:
-    """Check the arguments of `~sunpy_wtmm.match_loops`, and fit all pairs that its geometry allows."""
-    sets = (loops_a, loops_b)
-    for loops, name in zip(sets, ("loops_a", "loops_b"), strict=True):
-        require_loops(loops, name)
-        require_sight_lines(geometry_of(loops).frame, name)
-    highest = positive_quantity(max_height, u.Mm, "max_height")
-    baseline = Baseline(geometry_of(loops_a).frame, geometry_of(loops_b).frame)
-    baseline.require_common_field(geometry_of(loops_a), geometry_of(loops_b), highest)
-    baseline.warn_unless_simultaneous(stacklevel=3)
-    pixel = float(max([geometry_of(loops).pixel_size.to_value(u.rad) for loops in sets] * baseline.distances))
-    if not (len(loops_a) and len(loops_b)):
-        return Candidates(baseline, pixel)
-
+def aligned_views(
+    baseline: Baseline, sets: list[LoopSet], pixel: float, highest: float, error: u.Quantity | None
+) -> tuple[tuple[View, View], float]:
+    """Sample two sets, neither empty, and correct B's pointing. Give also the angle added to its epipolar planes."""
     a, b = (_view(baseline, side, loops, error, SAMPLE_SPACING * pixel) for side, loops in enumerate(sets))
     turn = mispointing(baseline, (a, b), pixel, highest)
-    views = (a, b.turned(turn))
-    arcsec = float((turn * -baseline.observers[1, 1] / baseline.distances[1] * u.rad).to_value(u.arcsec))
+    return (a, b.turned(turn)), turn
+
+
+def find_candidates(baseline: Baseline, views: tuple[View, View], highest: float) -> Candidates | None:
+    """Fit all pairs of curves that the geometry allows, if there are any."""
     pairings = align(baseline, *views, lowest_height(baseline, views), highest)
-    return Candidates(baseline, pixel, arcsec, views, fit_curves(baseline, views, pairings) if len(pairings) else None)
+    if not len(pairings):
+        return None
+    curves, positions = pairings.curves, pairings.positions
+    planes, slants = epipolar_coordinates(
+        np.array([view.at(view.rays, curves[side], positions[side]) for side, view in enumerate(views)])
+    )
+    points = first_guess(baseline, planes.mean(axis=0), *slants)
+    for done in range(ROUNDS):
+        positions = np.moveaxis(evenly_spaced(points, np.moveaxis(positions, 0, 2)), 2, 0)
+        points, sightings = evenly_spaced(points), []
+        for side, view in enumerate(views):
+            if done:
+                positions[side] = _nearest(view, curves[side], positions[side], points - baseline.observers[side])
+            sightings.append(_sighting(view, curves[side], positions[side]))
+        fits = improved(baseline, points, sightings, robust=done >= ROUGH_ROUNDS)
+        points = fits.points
+    return Candidates(baseline, views, Pairings(curves, positions), fits)
 
 
 def lowest_height(baseline: Baseline, views: tuple[View, ...]) -> float:
     """Give the height, below the surface, down to which errors and sampling can put a true footpoint."""
     slack = sum(view.spacings.max() / 2 + 2 * np.median(view.values[:, ERROR]) for view in views)
     return -min(float(slack / np.sin(baseline.separation)), baseline.radius / 2)
+
+
+def _sighting(view: View, curves: np.ndarray, positions: np.ndarray) -> Sighting:
+    rays, tangents, values = (view.at(column, curves, positions) for column in (view.rays, view.tangents, view.values))
+    return Sighting(unit_vectors(np.cross(rays, tangents)), values[..., ERROR])
+
+
+def _nearest(view: View, curves: np.ndarray, positions: np.ndarray, from_observer: np.ndarray) -> np.ndarray:
+    """Slide positions along their curves, towards where the nodes appear."""
+    distance = np.linalg.norm(from_observer, axis=-1, keepdims=True)
+    for _ in range(2):
+        aside = from_observer - distance * view.at(view.rays, curves, positions)
+        step = dot(aside, view.at(view.tangents, curves, positions)) / view.spacings[curves, None]
+        positions = np.clip(positions + step, 0, view.sizes[curves, None] - 1)
+    return positions
 
 
 def _view(baseline: Baseline, side: int, loops: LoopSet, error: u.Quantity | None, spacing: float) -> View:

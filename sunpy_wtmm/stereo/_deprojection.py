@@ -72,7 +72,8 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
     require_sight_lines(view, "loops")
     distance, radius = view.observer.radius.to_value(u.Mm), view.rsun.to_value(u.Mm)
     angles = coords_of(loops).spherical
-    on_sky = distance * np.column_stack([np.tan(angles.lon), np.tan(angles.lat) / np.cos(angles.lon)]).value
+    lon, lat = angles.lon.to_value(u.rad), angles.lat.to_value(u.rad)
+    on_sky = distance * np.column_stack([np.tan(lon), np.tan(lat) / np.cos(lon)])
 
     arcs, statuses = [], []
     for index in range(len(loops)):

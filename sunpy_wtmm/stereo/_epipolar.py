@@ -7,16 +7,19 @@ by its *slant*: how far it advances along the baseline per unit of distance from
 """
 
 import warnings
+from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import astropy.constants
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import SkyCoord, UnitSphericalRepresentation
 from sunpy.coordinates import HeliographicStonyhurst, Helioprojective, transform_with_sun_center
 
 from .._geometry import Geometry
 from ..exceptions import WTMMWarning
+from ._polylines import unit_vectors
 
 # In degrees. Nearer to 0° or 180°, an error of one pixel is an error of thirty in depth.
 LEAST_SEPARATION = 2.0
@@ -34,11 +37,22 @@ def require_sight_lines(frame: Any, name: str) -> None:
         )
 
 
+def is_same_view(first: Any, second: Any) -> bool:
+    """Tell whether two frames have the same observer and time, but for the rounding of a file."""
+    require_sight_lines(first, "A set of loops")
+    require_sight_lines(second, "Its image")
+    apart = (first.observer.cartesian - second.observer.cartesian).norm()
+    return bool(apart < 1 * u.Mm and abs(first.obstime - second.obstime) < 1 * u.s)
+
+
 class Baseline:
     """Two observers far enough apart to see depth. Times are those of A."""
 
     def __init__(self, frame_a: Helioprojective, frame_b: Helioprojective) -> None:
         self.frame = HeliographicStonyhurst(obstime=frame_a.obstime, rsun=frame_a.rsun)
+        self._views = [
+            Helioprojective(observer=each.observer, obstime=each.obstime, rsun=each.rsun) for each in (frame_a, frame_b)
+        ]
         self.radius = float(frame_a.rsun.to_value(u.Mm))
         a, b = self._cartesian(frame_a.observer), self._cartesian(frame_b.observer)
         self.separation = float(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b))
@@ -78,13 +92,29 @@ class Baseline:
                 stacklevel=stacklevel + 1,
             )
 
+    @cached_property
+    def _sky_axes(self) -> list[np.ndarray]:
+        """Each observer's directions to the Sun's centre, to the west and to the north."""
+        # With a distance of their own, sight lines take no depth from a screen that the caller may have in force.
+        far = [SkyCoord([0, 90, 0] * u.deg, [0, 0, 90] * u.deg, 1 * u.AU, frame=frame) for frame in self._views]
+        return [
+            unit_vectors(self._cartesian(ends) @ self._axes.T - at)
+            for ends, at in zip(far, self.observers, strict=True)
+        ]
+
     def rays(self, coords: SkyCoord, view: int) -> np.ndarray:
         """Turn the sight lines of observer ``view`` into unit vectors."""
-        frame = coords.frame.replicate_without_data(representation_type="spherical")
-        angles = coords.spherical
-        far = Helioprojective(angles.lon, angles.lat, 1 * u.AU, observer=frame.observer, obstime=frame.obstime)
-        rays = self._cartesian(far) @ self._axes.T - self.observers[view]
-        return rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+        directions = coords.represent_as(UnitSphericalRepresentation).to_cartesian()
+        return directions.get_xyz(xyz_axis=-1).value @ self._sky_axes[view]
+
+    def sight_lines(self, rays: np.ndarray, view: int) -> SkyCoord:
+        """Undo `rays`."""
+        sunward, west, north = np.moveaxis(rays @ self._sky_axes[view].T, -1, 0)
+        return SkyCoord(np.arctan2(west, sunward) * u.rad, np.arcsin(north) * u.rad, frame=self._views[view])
+
+    def pixel(self, geometry: Geometry, view: int) -> float:
+        """Give the size of an image's pixel at the Sun."""
+        return float(geometry.pixel_size.to_value(u.rad) * self.distances[view])
 
     def to_stonyhurst(self, points: np.ndarray) -> np.ndarray:
         """Rotate positions into the Cartesian axes of `frame`."""
@@ -106,10 +136,23 @@ class Baseline:
             seen &= (towards > 0) | (squared - towards**2 > (self.radius + lowest) ** 2)
         return seen
 
-    def require_common_field(self, geometry_a: Geometry, geometry_b: Geometry, highest: float) -> None:
-        """Refuse two images in which no point of the corona up to a height could appear twice."""
+    def visible_stretch(self, rays: np.ndarray, view: int, lowest: float, highest: float) -> np.ndarray:
+        """Give the points at which an observer's sight lines enter and leave the corona; NaN if they pass above it."""
+        observer = self.observers[view]
+        nearest = observer - (rays @ observer)[:, None] * rays
+        aside = np.sum(nearest**2, axis=1, keepdims=True)
+        outer, inner = (self.radius + highest) ** 2 - aside, (self.radius + lowest) ** 2 - aside
+        to_top = np.sqrt(np.where(outer > 0, outer, np.nan))
+        return nearest + np.array([-to_top, np.where(inner > 0, -np.sqrt(np.abs(inner)), to_top)]) * rays
+
+    def common_field(self, geometries: Sequence[Geometry], highest: float) -> np.ndarray:
+        """
+        Bound the part of two images in which a point of the corona, up to a height, could appear twice; or refuse them.
+
+        The result has the axes (view, least or most, plane or slant).
+        """
         planes, slants = [], []
-        for view, geometry in enumerate((geometry_a, geometry_b)):
+        for view, geometry in enumerate(geometries):
             y, x = np.meshgrid(*(np.linspace(0, size - 1, 5) for size in geometry.shape))
             plane, slant = epipolar_coordinates(self.rays(geometry.to_world(x.ravel(), y.ravel()), view))
             planes.append((plane.min(), plane.max()))
@@ -121,6 +164,7 @@ class Baseline:
                 "The two images have no common field of view: no part of the corona is in both. "
                 "Cut out the same region from each, in its own observer's coordinates."
             )
+        return np.array([[(first, slant[0]), (last, slant[-1])] for slant in slants])
 
 
 def epipolar_coordinates(rays: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -62,7 +62,8 @@ class LoopSet3D(CurveSet):
     From `reconstruct_loops` it also has:
 
     ============================== ================================================================================
-    ``index_a``, ``index_b``       The loop's place in the two sets that it was made from
+    ``index_a``, ``index_b``       The loop's place in the two sets that it was made from, which for Maps are
+                                   those of `detect_loops`; -1 if it was found in that image but not traced there
     ``score``                      The estimated probability that the loop is right
     ============================== ================================================================================
 
@@ -180,8 +181,4 @@ class LoopSet3D(CurveSet):
     @classmethod
     def _from_file(cls, curves: Curves, metadata: dict[str, Any]) -> Self:
         frame = HeliographicStonyhurst(obstime=metadata["frame"]["obstime"], rsun=metadata["frame"]["rsun_m"] * u.m)
-        # FITS gives text back as bytes.
-        columns = {
-            name: each.astype(str) if each.dtype.kind == "S" else each for name, each in curves.per_curve.items()
-        }
-        return cls(Curves(curves.starts, curves.per_point, columns), frame, metadata["settings"])
+        return cls(curves, frame, metadata["settings"])

@@ -1,10 +1,13 @@
 """Choosing among rival pairs."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy import signal, sparse
 
 from ._alignment import Pairings
 from ._epipolar import Baseline
+from ._fitting import Fits
 from ._views import View
 
 # Two pairs that share a curve are rivals if they claim this much of the same stretch of it. Otherwise they may be two
@@ -20,23 +23,46 @@ LARGEST_MISPOINTING, VOTE_SPREAD = 6.0, 0.4
 FEWEST_VOTES, MAJORITY = 4.0, 2.0
 
 
-def probabilities(pairings: Pairings, log_odds: np.ndarray) -> np.ndarray:
-    """Give each pair's probability when a stretch of curve can belong to one pair only, by belief propagation."""
-    odds = np.exp(np.clip(log_odds, -30, 30))
-    rivals_a, rivals_b = map(rivals, pairings.curves, pairings.positions)
+class Matches(NamedTuple):
+    """Loops that both views show."""
+
+    fits: Fits = Fits.empty()
+    indices: np.ndarray = np.empty((2, 0), np.int64)
+    """Of each loop in the two sets."""
+    scores: np.ndarray = np.empty(0)
+    is_backwards: np.ndarray = np.empty(0, bool)
+    """Whether the fit runs against the loop in A."""
+
+    def take(self, chosen: np.ndarray) -> "Matches":
+        """Select loops."""
+        return Matches(self.fits.take(chosen), self.indices[:, chosen], self.scores[chosen], self.is_backwards[chosen])
+
+    def columns(self) -> dict[str, np.ndarray]:
+        """Give the table of pairs."""
+        return {"index_a": self.indices[0], "index_b": self.indices[1], "score": self.scores}
+
+
+def among_rivals(rivals_a: sparse.csr_array, rivals_b: sparse.csr_array, log_odds: np.ndarray) -> np.ndarray:
+    """Give each pair's log odds when a stretch of curve can belong to one pair only, by belief propagation."""
+    odds = np.exp(np.clip(log_odds, -30, 30), dtype=float)
+    # The probability that no rival has taken a pair's stretch in A, or in B.
     free_a = free_b = np.ones(len(odds))
     for _ in range(ROUNDS):
         free_a = 1 / (1 + rivals_a @ (odds * free_b))
         free_b = 1 / (1 + rivals_b @ (odds * free_a))
-    odds *= free_a * free_b
-    return odds / (1 + odds)
+    return np.log(odds * free_a * free_b)
+
+
+def sharing(curves: np.ndarray) -> sparse.csr_array:
+    """Mark the pairs that have the same curve in one view."""
+    membership = sparse.csr_array((np.ones(len(curves)), (np.arange(len(curves)), curves)))
+    return membership @ membership.T
 
 
 def rivals(curves: np.ndarray, positions: np.ndarray) -> sparse.csr_array:
     """Mark the pairs that claim the same stretch of a curve in one view."""
     count = len(curves)
-    membership = sparse.csr_array((np.ones(count), (np.arange(count), curves)))
-    i, j = (membership @ membership.T).nonzero()
+    i, j = sharing(curves).nonzero()
     low, high = positions.min(axis=1), positions.max(axis=1)
     overlap = np.minimum(high[i], high[j]) - np.maximum(low[i], low[j])
     rival = (i != j) & (overlap >= RIVAL_OVERLAP * np.minimum(high[i] - low[i], high[j] - low[j]))

@@ -1,29 +1,34 @@
 """The public steps: one loop from two curves, and all loops from two sets."""
 
+from typing import Any
+
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.table import QTable
 from scipy.interpolate import CubicSpline
+from sunpy.map import GenericMap
 
 from .._curves import Curves, arc_lengths, starts_from_sizes
-from .._geometry import require_curve
+from .._geometry import Geometry, require_curve, require_map
 from .._runtime.options import number_between, positive_quantity
-from ..loopset import LoopSet, geometry_of
-from ._alignment import NODES, align
-from ._candidates import Candidates, find_candidates, lowest_height
-from ._epipolar import Baseline, require_sight_lines
-from ._fitting import Fits, fit_curves, lengths
+from ..detect import detect_loops
+from ..loopset import LoopSet, geometry_of, require_loops
+from ._candidates import find_candidates
+from ._epipolar import Baseline, is_same_view, require_sight_lines
+from ._fitting import NODES, Fits
 from ._loopset3d import LoopSet3D, spherical_coords
-from ._matching import one_to_one
-from ._plausibility import log_odds, weigh
-from ._shape_clues import shape_clues
+from ._pair_clues import PairEvidence
+from ._plausibility import weigh
+from ._polylines import lengths
+from ._stereo_pair import StereoPair
 from ._views import View
 
 MAX_HEIGHT = 250 * u.Mm
 MIN_SCORE = 0.5
 # With no image to give a pixel size, the longer curve gets this many samples.
 BARE_SAMPLES = 200
+VIEW_NAMES = ("The first view", "The second view")
 
 
 def triangulate(curve_a: SkyCoord, curve_b: SkyCoord, *, error: u.Quantity = 0.2 * u.arcsec) -> SkyCoord:
@@ -73,15 +78,14 @@ def triangulate(curve_a: SkyCoord, curve_b: SkyCoord, *, error: u.Quantity = 0.2
         View.sampled(_bare_curve(each, angle * distance), distance, max(spacing, max(extents) / (10 * BARE_SAMPLES)))
         for each, distance in zip(rays, baseline.distances, strict=True)
     )
-    pairings = align(baseline, a, b, lowest_height(baseline, (a, b)), 2 * baseline.radius)
-    if not len(pairings):
+    if (candidates := find_candidates(baseline, (a, b), 2 * baseline.radius)) is None:
         raise ValueError(
             "The curves have no common field of view: their sight lines do not meet above the solar surface. "
             "Check that they show the same loop."
         )
-    fits = fit_curves(baseline, (a, b), pairings)
-    best = fits.take(np.argmax(log_odds(shape_clues(baseline, (a, b), fits)), keepdims=True))
-    return spherical_coords(_finely_sampled(baseline, best, spacing), baseline.frame)
+    best = np.argmax(weigh(PairEvidence(candidates)), keepdims=True)
+    curves = _finely_sampled(baseline, candidates.fits.take(best), candidates.pairings.is_backwards[best], spacing)
+    return spherical_coords(curves, baseline.frame)
 
 
 def match_loops(
@@ -136,82 +140,145 @@ def match_loops(
     {5}
     """
     min_score = number_between(min_score, "min_score", 0, 1, or_least=False)
-    return QTable(_match(find_candidates(loops_a, loops_b, max_height, error), min_score)[1])
+    require_loops(loops_a, "loops_a")
+    require_loops(loops_b, "loops_b")
+    highest = positive_quantity(max_height, u.Mm, "max_height")
+    baseline = _checked_baseline([geometry_of(loops_a), geometry_of(loops_b)], highest)
+    return QTable(StereoPair(baseline, [loops_a, loops_b], highest, error).match_curves(min_score).columns())
 
 
 def reconstruct_loops(
-    loops_a: LoopSet,
-    loops_b: LoopSet,
+    loops_a: GenericMap | LoopSet,
+    loops_b: GenericMap | LoopSet,
     *,
+    maps: tuple[GenericMap, GenericMap] | None = None,
     min_score: float = MIN_SCORE,
     max_height: u.Quantity = MAX_HEIGHT,
     error: u.Quantity | None = None,
 ) -> LoopSet3D:
     """
-    Match the loops of two views, and reconstruct each pair in three dimensions.
+    Find the loops that two views have in common, and reconstruct them in three dimensions.
+
+    Give the images if you have them. Each loop of one view is then looked for in the other image, whether or not it
+    was traced there, and the curve in space is fitted to both images at the resolution of the coarser. From two sets
+    of loops alone, the pairs are those of `match_loops`, which are fewer.
 
     Parameters
     ----------
-    loops_a, loops_b : `~sunpy_wtmm.LoopSet`
-        From simultaneous images by two observers.
-    min_score, max_height, error : optional
-        As for `match_loops`, whose errors and warning also apply.
+    loops_a, loops_b : `~sunpy.map.GenericMap` or `~sunpy_wtmm.LoopSet`
+        Simultaneous images by two observers, in which `detect_loops` is run with its defaults; or their loops.
+    maps : pair of `~sunpy.map.GenericMap`, optional
+        The images of two sets of loops. With them, one of the sets may be empty.
+    min_score : float, optional
+        Between 0 and 1. Raise it for fewer and surer loops.
+    max_height : `~astropy.units.Quantity`, optional
+        No loop is looked for above this.
+    error : `~astropy.units.Quantity`, optional
+        As for `match_loops`. Only without images, since with them the curves are fitted anew.
 
     Returns
     -------
     `~sunpy_wtmm.LoopSet3D`
-        In the order of the table of `match_loops`, in Stonyhurst coordinates at the time of ``loops_a``.
+        The best first, in Stonyhurst coordinates at the time of the first view.
+
+    Raises
+    ------
+    ValueError
+        If the observers are within 2° of the same or of opposite directions, or have no common field of view.
+
+    Warns
+    -----
+    ~sunpy_wtmm.WTMMWarning
+        If the light of the two images left the Sun more than a minute apart.
+
+    See Also
+    --------
+    deproject_loops : From one view.
 
     Examples
     --------
-    >>> from sunpy_wtmm import data, detect_loops, reconstruct_loops
-    >>> a, b = data.simulated_pair()
-    >>> loops = reconstruct_loops(detect_loops(a.map), detect_loops(b.map))
+    >>> from sunpy_wtmm import data, reconstruct_loops
+    >>> a, b = data.simulated_pair(count=6)
+    >>> loops = reconstruct_loops(a.map, b.map)
     >>> loops.summary["apex_height"].unit
     Unit("Mm")
+
+    One loop, known in the first view only:
+
+    >>> len(reconstruct_loops(a.loops[:1], b.loops[:0], maps=(a.map, b.map)))
+    1
     """
     min_score = number_between(min_score, "min_score", 0, 1, or_least=False)
-    candidates = find_candidates(loops_a, loops_b, max_height, error)
-    baseline, (fits, table) = candidates.baseline, _match(candidates, min_score)
-    if fits is None:
-        curves = Curves(np.zeros(1, np.int64), {name: np.empty(0) * u.Mm for name in ("x", "y", "z", "error")})
-    else:
-        curves = _finely_sampled(baseline, fits, candidates.pixel)
+    highest = positive_quantity(max_height, u.Mm, "max_height")
+    sets, images = _sets_and_images(loops_a, loops_b, maps)
+    if images and error is not None:
+        raise ValueError("error applies only to loops without their images. Leave out either it or the Maps.")
+    for smap, name in zip(images, VIEW_NAMES, strict=False):
+        require_sight_lines(smap.coordinate_frame, name)
+    geometries = [Geometry.of_map(smap) for smap in images] or [geometry_of(loops) for loops in sets]
+    baseline = _checked_baseline(geometries, highest)
+    sets = sets or [detect_loops(smap) for smap in images]
+
+    pair = StereoPair(baseline, sets, highest, error, images)
+    matches = pair.match_in_images(min_score) if images else pair.match_curves(min_score)
+    curves = _finely_sampled(baseline, matches.fits, matches.is_backwards, pair.pixel)
     settings = {
         "method": "reconstruct_loops",
+        "from_images": bool(images),
         "min_score": min_score,
         "max_height": str(max_height),
         "error": None if error is None else str(error),
         "separation_degrees": float(np.degrees(baseline.separation)),
-        "mispointing_arcsec": candidates.mispointing,
-        "views": [{"settings": each.settings, "wcs": geometry_of(each).to_header()} for each in (loops_a, loops_b)],
+        "mispointing_arcsec": float(pair.mispointing.to_value(u.arcsec)),
+        "views": [{"settings": loops.settings, "wcs": geometry_of(loops).to_header()} for loops in sets],
     }
-    return LoopSet3D(Curves(curves.starts, curves.per_point, table), baseline.frame, settings)
+    return LoopSet3D(Curves(curves.starts, curves.per_point, matches.columns()), baseline.frame, settings)
 
 
-def _match(candidates: Candidates, min_score: float) -> tuple[Fits | None, dict[str, np.ndarray]]:
-    """Choose among the candidates. Give their fits, if any, and the columns of the table of pairs."""
-    fits, curves, scores = None, np.empty((2, 0), np.int64), np.empty(0)
-    if candidates.fits is not None:
-        scores = weigh(candidates.baseline, candidates.views, candidates.fits)
-        chosen = one_to_one(candidates.fits.pairings, scores, min_score)
-        curves, scores = candidates.fits.pairings.curves[:, chosen], scores[chosen]
-        fits = candidates.fits.take(chosen) if len(chosen) else None
-    return fits, {"index_a": curves[0], "index_b": curves[1], "score": scores}
+def _sets_and_images(first: Any, second: Any, maps: Any) -> tuple[list[LoopSet], list[GenericMap]]:
+    """Sort the arguments of `reconstruct_loops` into two sets and two images, of which one kind may be missing."""
+    if isinstance(first, GenericMap) and isinstance(second, GenericMap) and maps is None:
+        return [], [first, second]
+    if not (isinstance(first, LoopSet) and isinstance(second, LoopSet)):
+        raise TypeError(
+            f"Give two Maps, or two LoopSets, not {type(first).__name__} and {type(second).__name__}. "
+            "For loops with their images, use reconstruct_loops(loops_a, loops_b, maps=(map_a, map_b))."
+        )
+    if maps is None:
+        return [first, second], []
+    if not isinstance(maps, tuple | list) or len(maps) != 2:
+        raise TypeError("maps must be a pair of Maps, such as maps=(map_a, map_b).")
+    for side, (loops, smap) in enumerate(zip((first, second), maps, strict=True)):
+        require_map(smap, f"maps[{side}]")
+        if not is_same_view(geometry_of(loops).frame, Geometry.of_map(smap).frame):
+            raise ValueError(
+                f"maps[{side}] has another observer or time than its loops. Give the images in the order of the sets."
+            )
+    return [first, second], list(maps)
+
+
+def _checked_baseline(geometries: list[Geometry], highest: float) -> Baseline:
+    """Refuse two views that cannot give depth, and warn the public function's caller about their times."""
+    for geometry, name in zip(geometries, VIEW_NAMES, strict=True):
+        require_sight_lines(geometry.frame, name)
+    baseline = Baseline(*(geometry.frame for geometry in geometries))
+    baseline.common_field(geometries, highest)
+    baseline.warn_unless_simultaneous(stacklevel=3)
+    return baseline
 
 
 def _bare_curve(rays: np.ndarray, error: float) -> Curves:
     return Curves(np.array([0, len(rays)]), {"ray": rays, "values": np.tile([error, np.nan, np.nan], (len(rays), 1))})
 
 
-def _finely_sampled(baseline: Baseline, fits: Fits, spacing: float) -> Curves:
+def _finely_sampled(baseline: Baseline, fits: Fits, is_backwards: np.ndarray, spacing: float) -> Curves:
     """Interpolate between the nodes, in the direction of the curve in A."""
     nodes, parts = np.arange(NODES), []
-    for points, errors, length, along_a in zip(
-        fits.points, fits.errors(), lengths(fits.points), fits.pairings.positions[0], strict=True
+    for points, errors, length, backwards in zip(
+        fits.points, fits.errors(), lengths(fits.points), is_backwards, strict=True
     ):
-        where = np.linspace(0, NODES - 1, max(round(length / spacing), NODES))[:: 1 if along_a[-1] > along_a[0] else -1]
+        where = np.linspace(0, NODES - 1, max(round(length / spacing), NODES))[:: -1 if backwards else 1]
         xyz = baseline.to_stonyhurst(CubicSpline(nodes, points)(where))
         parts.append(np.column_stack([xyz, np.interp(where, nodes, errors)]))
-    columns = dict(zip(("x", "y", "z", "error"), np.concatenate(parts).T * u.Mm, strict=True))
+    columns = dict(zip(("x", "y", "z", "error"), np.concatenate([np.empty((0, 4)), *parts]).T * u.Mm, strict=True))
     return Curves(starts_from_sizes([len(part) for part in parts]), columns)

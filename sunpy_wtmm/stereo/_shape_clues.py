@@ -1,15 +1,14 @@
-"""Clues from a fitted pair alone: how much of both curves it explains, and whether it is a smooth, standing arch."""
+"""Clues from a fitted curve alone: whether it is a smooth, standing arch, and how well its depth is known."""
 
 import numpy as np
 
-from ._alignment import NODES
 from ._epipolar import Baseline
-from ._fitting import Fits, lengths, tangents
-from ._views import ERROR, View
+from ._fitting import NODES, Fits
+from ._polylines import dot, lengths, tangents, unit_vectors
+
+Clues = dict[str, np.ndarray]
 
 # The scales below only set where each clue starts to tell; its weight is fitted.
-# The share of a curve from which using more of it counts.
-USUAL_SHARE = 0.6
 # In Mm: heights this near the surface are as good as on it, however small the error.
 ON_THE_GROUND = 2.0
 # An arch lower than this share of its length lies flat, as moss matched with moss does.
@@ -18,55 +17,73 @@ FLAT_ARCH = 0.08
 FULL_ARCH = 2.5
 # The curvature of a semicircle of unit length.
 GENTLE_BEND = np.pi
+# As a share of its length: a curve this near to a plane lies in it.
+IN_PLANE = 0.002
+# In radians: a loop this near the epipolar planes' direction shows little of its depth.
+GRAZING = 0.2
 
 
-def shape_clues(baseline: Baseline, views: tuple[View, ...], fits: Fits) -> dict[str, np.ndarray]:
-    """Measure every clue that needs no other pair."""
-    errors = np.hypot(*(values[..., ERROR] for values in fits.values(views))).mean(axis=1)
-    spacing = np.median(views[0].spacings)
-    last = np.array([view.sizes[curves] - 1 for view, curves in zip(views, fits.pairings.curves, strict=True)])
-    start, stop = fits.pairings.positions[..., 0], fits.pairings.positions[..., -1]
-    used = np.abs(stop - start) + 1
-    # The samples left over, by end of the loop and by view.
-    tails = np.where(stop > start, [start, last - stop], [last - start, stop])
+def shape_clues(baseline: Baseline, fits: Fits, errors: np.ndarray) -> Clues:
+    """Measure every clue that needs neither the images nor another curve. ``errors`` are on the sky, in Mm."""
     return {
-        "prior": np.ones(len(errors)),
-        "separation": np.full(len(errors), np.log(np.sin(baseline.separation))),
-        "misfit": np.log(0.1 + np.mean(fits.misfits**2, axis=(0, 2))),
-        "vague": np.log(errors / np.median(errors)),
-        "length": np.log(used.min(axis=0)),
-        "whole": np.maximum((used / (last + 1)).min(axis=0) - USUAL_SHARE, 0),
-        "parting": np.log1p(tails.min(axis=1)).sum(axis=0),
-        "left over": np.log1p(tails.max(axis=1)).sum(axis=0),
-        **_height_clues(fits.points, baseline, errors, tails.max(axis=1) * spacing),
+        "separation": np.full(len(fits), np.log(np.sin(baseline.separation))),
+        "misfit": np.log(0.1 + np.mean(fits.misfits**2, axis=(1, 2))),
+        **_height_clues(fits.points, baseline, errors),
         **_bending_clues(fits.points),
+        **_plane_clues(fits.points),
+        **_depth_clues(fits.points, baseline),
     }
 
 
-def _height_clues(
-    points: np.ndarray, baseline: Baseline, errors: np.ndarray, tails: np.ndarray
-) -> dict[str, np.ndarray]:
-    radius = np.linalg.norm(points, axis=2)
-    height, slack = radius - baseline.radius, ON_THE_GROUND + 2 * errors / np.sin(baseline.separation)
-    rise = np.sum(tangents(points) * points, axis=2) / radius
-    ends, top = height[:, [0, -1]].T, np.maximum(height.max(axis=1), 0)
-    # Where a view shows more of the loop, that part must stay above the surface too.
-    continued = ends - tails * np.maximum([rise[:, 0], -rise[:, -1]], 0)
+def _height_clues(points: np.ndarray, baseline: Baseline, errors: np.ndarray) -> Clues:
+    height, length = np.linalg.norm(points, axis=2) - baseline.radius, lengths(points)
+    slack = ON_THE_GROUND + 2 * errors / np.sin(baseline.separation)
+    lower_end, higher_end = np.sort(np.maximum(height[:, [0, -1]], 0), axis=1).T
+    top = np.maximum(height.max(axis=1), 0)
+    rise = dot(tangents(points), unit_vectors(points))
+    descents = np.array([rise[:, 0], -rise[:, -1]])
     return {
         "buried": np.log1p(np.maximum(-height.min(axis=1), 0) / slack),
-        "diving": np.log1p(np.maximum(-continued, 0) / slack).sum(axis=0),
-        "hovering": np.log1p(np.maximum(ends.min(axis=0), 0) / slack),
-        "tall": top / 100,
-        "flat": np.exp(-top / lengths(points) / FLAT_ARCH),
+        "hovering": np.log1p(lower_end / slack),
+        "aloft": np.log1p(lower_end / length),
+        "one end aloft": np.log1p(higher_end / length),
+        "flat": np.exp(-top / length / FLAT_ARCH),
+        "steep": top / length,
+        "lands once": descents.max(axis=0),
+        "lands twice": descents.min(axis=0),
     }
 
 
-def _bending_clues(points: np.ndarray) -> dict[str, np.ndarray]:
+def _plane_clues(points: np.ndarray) -> Clues:
+    middle = points.mean(axis=1)
+    offsets = (points - middle[:, None]) / lengths(points)[:, None, None]
+    variances, axes = np.linalg.eigh(np.swapaxes(offsets, 1, 2) @ offsets / NODES)
+    off_plane, off_line, _ = np.sqrt(np.abs(variances)).T
+    return {
+        "twisted": np.log(IN_PLANE + off_plane),
+        "curved": np.log(IN_PLANE + off_line),
+        "leaning": np.abs(dot(axes[..., 0], unit_vectors(middle))),
+    }
+
+
+def _bending_clues(points: np.ndarray) -> Clues:
     bends = np.diff(tangents(points), axis=1)
-    up = points[:, 1:] / np.linalg.norm(points[:, 1:], axis=2, keepdims=True)
+    upwards = dot(bends, unit_vectors(points[:, 1:]))
     curvature = np.linalg.norm(bends, axis=2) * NODES
     return {
-        "arching": np.minimum(np.maximum(-np.sum(bends * up, axis=2), 0).sum(axis=1), FULL_ARCH),
+        "arching": np.minimum(np.maximum(-upwards, 0).sum(axis=1), FULL_ARCH),
+        "sagging": np.log1p(np.maximum(upwards, 0).sum(axis=1)),
         "bent": np.log1p(np.mean(curvature**2, axis=1)),
         "kinked": np.log1p(curvature.max(axis=1) / GENTLE_BEND),
+    }
+
+
+def _depth_clues(points: np.ndarray, baseline: Baseline) -> Clues:
+    tangent = tangents(points)
+    ray_a, ray_b = (unit_vectors(points - observer) for observer in baseline.observers)
+    across_planes = np.abs(dot(tangent, unit_vectors(np.cross(ray_a, ray_b))))
+    in_depth = dot(tangent, unit_vectors(ray_a + ray_b)) ** 2
+    return {
+        "grazing": np.exp(-across_planes / np.sqrt(1.01 - in_depth) / GRAZING).mean(axis=1),
+        "receding": in_depth.mean(axis=1),
     }

@@ -21,7 +21,13 @@ from ._images import plot_loops
 
 
 def plot_matches(
-    map_a: GenericMap, map_b: GenericMap, loops_a: LoopSet, loops_b: LoopSet, matches: QTable, *, axes: Any = None
+    map_a: GenericMap,
+    map_b: GenericMap,
+    loops_a: LoopSet | None = None,
+    loops_b: LoopSet | None = None,
+    matches: QTable | LoopSet3D | None = None,
+    *,
+    axes: Any = None,
 ) -> tuple[WCSAxes, WCSAxes]:
     """
     Draw both images, with each pair in a colour of its own and unmatched loops dotted in white.
@@ -30,10 +36,11 @@ def plot_matches(
     ----------
     map_a, map_b : `~sunpy.map.GenericMap`
         The images.
-    loops_a, loops_b : `~sunpy_wtmm.LoopSet`
+    loops_a, loops_b : `~sunpy_wtmm.LoopSet`, optional
         Their loops.
-    matches : `~astropy.table.QTable`
-        From `~sunpy_wtmm.match_loops`, or the ``summary`` of a `~sunpy_wtmm.LoopSet3D`.
+    matches : `~sunpy_wtmm.LoopSet3D` or `~astropy.table.QTable`
+        From `~sunpy_wtmm.reconstruct_loops`, to draw the curves in space as each observer sees them. A table from
+        `~sunpy_wtmm.match_loops` draws the traced loops instead, and needs both sets.
     axes : pair of `~astropy.visualization.wcsaxes.WCSAxes`, optional
         With the images' projections. The default is a new figure.
 
@@ -47,13 +54,25 @@ def plot_matches(
     >>> a, b = data.simulated_pair(count=6)
     >>> left, right = visualization.plot_matches(a.map, b.map, a.loops, b.loops, match_loops(a.loops, b.loops))
     """
+    if matches is None or not (isinstance(matches, LoopSet3D) or (loops_a is not None and loops_b is not None)):
+        raise TypeError("Give matches=reconstruct_loops(...), or both sets of loops and the table from match_loops.")
+    table = matches.summary if isinstance(matches, LoopSet3D) else matches
     if axes is None:
         figure = plt.figure(figsize=(11, 6), layout="constrained")
         axes = [figure.add_subplot(1, 2, place, projection=smap) for place, smap in enumerate((map_a, map_b), 1)]
     for panel, smap, loops, name in zip(axes, (map_a, map_b), (loops_a, loops_b), ("index_a", "index_b"), strict=True):
-        unmatched = np.setdiff1d(np.arange(len(loops)), matches[name])
+        if loops is None:
+            plot_loops(smap, matches, axes=panel, linewidth=1.4)
+            continue
+        indices = np.asarray(table[name])
+        unmatched = np.setdiff1d(np.arange(len(loops)), indices)
         plot_loops(smap, loops[unmatched], axes=panel, color="white", linewidth=0.6, linestyle=":")
-        loops[matches[name]].plot(panel, linewidth=1.4)
+        if isinstance(matches, LoopSet3D):
+            matches.plot(panel, linewidth=1.4)
+        else:
+            # A loop that was found in this image, but not traced in it, has no curve to draw.
+            is_traced = indices >= 0
+            loops[indices[is_traced]].plot(panel, linewidth=1.4, color=distinct_colours(len(indices))[is_traced])
     return axes[0], axes[1]
 
 

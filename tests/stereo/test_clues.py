@@ -1,25 +1,33 @@
 import numpy as np
+from scipy import sparse
 
-from sunpy_wtmm.stereo._alignment import NODES, Pairings
 from sunpy_wtmm.stereo._context_clues import direction_clues
-from sunpy_wtmm.stereo._fitting import Fits
+from sunpy_wtmm.stereo._fitting import NODES
+from sunpy_wtmm.stereo._overlaps import shares_on, squares
+
+UNRELATED = sparse.eye_array(9, dtype=bool, format="csr")
 
 
 def arcade(turned_by):
     """Nine parallel semicircles 6 Mm apart, of which the middle one is turned about the vertical."""
     phase = np.linspace(0, np.pi, NODES)
     ground = [50 * np.cos(phase) * np.exp(1j * turned_by * (k == 0)) + 6j * k for k in range(-4, 5)]
-    points = np.array([np.column_stack([z.real, z.imag, 700 + 50 * np.sin(phase)]) for z in ground])
-    return Fits(Pairings(np.tile(np.arange(9), (2, 1)), np.zeros((2, 9, NODES))), points, None, None)
+    return np.array([np.column_stack([z.real, z.imag, 700 + 50 * np.sin(phase)]) for z in ground])
 
 
 def test_a_pair_across_the_field_of_its_neighbours_is_askew():
-    along, across = (direction_clues(arcade(angle), np.ones(9)) for angle in (0, 0.7))
+    along, across = (direction_clues(arcade(angle), UNRELATED, np.ones(9)) for angle in (0, 0.7))
     for name in ("askew", "crosswise"):
         assert along[name][4] < 0 < across[name][4]
         assert across[name].argmax() == 4
 
 
 def test_a_pair_is_no_evidence_for_itself():
-    clues = direction_clues(arcade(0.7), np.eye(9)[4])
+    clues = direction_clues(arcade(0.7), UNRELATED, np.eye(9)[4])
     assert max(abs(clue[4]) for clue in clues.values()) < 0.01
+
+
+def test_share_of_one_curve_on_another():
+    long, half, beside = np.array([[(10, 0), (10, 120)], [(10, 60), (10, 120)], [(20, 0), (20, 120)]], float)
+    crossed = squares([long, half, beside], (50, 150))
+    np.testing.assert_allclose(shares_on(crossed, crossed).toarray(), [[1, 0.5, 0], [1, 1, 0], [0, 0, 1]], atol=0.03)

@@ -27,11 +27,11 @@ def run(options: Namespace) -> int:
     output = checked_output(options, images, "loops3d")
     map_a, map_b = (read_image(image, options) for image in images)
     a, b = (wtmm.detect_loops(smap, **given(options, *LOOP_OPTIONS, *SHARED_OPTIONS)) for smap in (map_a, map_b))
-    loops = wtmm.reconstruct_loops(a, b, **given(options, "min_score"))
+    loops = wtmm.reconstruct_loops(a, b, maps=(map_a, map_b), **given(options, "min_score"))
     print(f"Found {len(a)} and {len(b)} loops in views {loops.settings['separation_degrees']:.1f} degrees apart.")
     save(loops, output, options, "loops in 3D")
     if options.plot:
         with picture(options, [map_a, map_b, "3d"]) as panels:
-            wtmm.visualization.plot_matches(map_a, map_b, a, b, loops.summary, axes=panels[:2])
+            wtmm.visualization.plot_matches(map_a, map_b, a, b, loops, axes=panels[:2])
             wtmm.visualization.plot_loops_3d(loops, axes=panels[2])
     return 0

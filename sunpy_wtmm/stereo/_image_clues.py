@@ -1,0 +1,202 @@
+"""Clues from the images: whether a curve in space lies on the same structure in both, and on none that is taken."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import sparse, special
+
+from ._context_clues import direction_clues, typical
+from ._epipolar import Baseline
+from ._fitting import Fits
+from ._overlaps import shares_on, squares
+from ._polylines import lengths
+from ._rectified import SIGMAS, Rectified
+from ._refinement import RIDGE_ERROR, likeness, profiles, smoothed
+from ._search import ACROSS, Finds
+from ._shape_clues import Clues, shape_clues
+
+# In σ of the band: where the loop's neighbours are sampled.
+BESIDE = np.array([-10, -8, -6, -4, 4, 6, 8, 10], float)
+# One less the likeness, from which on two profiles are as good as equal.
+SAME = 0.02
+# As a logarithm of a ratio: brightness that agrees this well agrees fully.
+SAME_BRIGHTNESS = 0.05
+# Curves are rivals if this share of one lies on the other in one view only, and twins if it does in both.
+OVERLAP = 0.35
+# The clues that are also compared with their values for the likely curves: how alike two views can be varies by scene.
+RELATIVE = ("unlike", "unlike knots", "unlike beside")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that the images say about a set of curves."""
+
+    kind: ClassVar[str] = "images"
+    finds: Finds
+    fits: Fits
+    clues: Clues
+    brighter: np.ndarray
+    """The logarithm of each curve's brightness in A over that in B."""
+    overlaps: list[sparse.csr_array]
+    """For each view, the share of each curve that lies on each other one."""
+    traced: list[sparse.csr_array]
+    """For each view, the share of each curve that lies on each traced loop."""
+
+    @classmethod
+    def gather(
+        cls,
+        baseline: Baseline,
+        images: list[Rectified],
+        traced: list[list[np.ndarray]],
+        finds: Finds,
+        fits: Fits,
+        pair_scores: np.ndarray,
+    ) -> Self:
+        """Measure every clue that does not depend on which curves are likely."""
+        places = [image.grid.places(fits.points) for image in images]
+        ours = [squares(each, image.grid.shape) for each, image in zip(places, images, strict=True)]
+        theirs = [squares(each, image.grid.shape) for each, image in zip(traced, images, strict=True)]
+        on_traced = list(map(shares_on, ours, theirs))
+        errors = 2 * RIDGE_ERROR * SIGMAS[finds.bands] * images[0].grid.cell
+        light, brighter = _light_clues(images, fits.points, finds.bands)
+        clues = {
+            **shape_clues(baseline, fits, errors),
+            **_likeness_clues(images, fits.points, finds.bands),
+            **light,
+            **_tracer_clues(ours, theirs, on_traced),
+            "coarse": np.full(len(fits), np.log(images[0].grid.cell)),
+            "both views traced": np.full(len(fits), float(all(traced))),
+            "wide": np.log(SIGMAS[finds.bands]),
+            "length": np.log(np.minimum(*map(lengths, places))),
+        }
+        overlaps = [_on_each_other(each, loops) for each, loops in zip(ours, finds.loops.T, strict=True)]
+        return cls(finds, fits, clues | _pair_clues(pair_scores), brighter, overlaps, on_traced)
+
+    @cached_property
+    def in_both(self) -> sparse.csr_array:
+        """The share of each curve that lies on each other one in both views, and so in space."""
+        return self.overlaps[0].minimum(self.overlaps[1])
+
+    @cached_property
+    def clashes(self) -> sparse.csr_array:
+        """Whether two curves rest on the same structure in either image."""
+        in_either = self.overlaps[0].maximum(self.overlaps[1])
+        return in_either.maximum(in_either.T) > OVERLAP
+
+    def traced_as(self, curves: np.ndarray) -> np.ndarray:
+        """Name, in each view, the traced loop that each of some curves came from or lies on; -1 if there is none."""
+        indices = np.full((2, len(curves)), -1, np.int64)
+        for side, shares in enumerate(self.traced):
+            if shares.shape[1]:
+                on_loops = shares[curves].toarray()
+                indices[side] = np.where(on_loops.max(axis=1) > OVERLAP, on_loops.argmax(axis=1), -1)
+        origins = self.finds.loops[curves].T
+        return np.where(origins >= 0, origins, indices)
+
+    def context_clues(self, odds: np.ndarray) -> Clues:
+        """Measure the clues that depend on which curves are likely."""
+        scores, sides = special.expit(odds), (self.finds.loops >= 0) @ [1, 2]
+        in_both, related = self.in_both, self.clashes
+        leads = np.zeros((2, len(scores)))
+        for lead, in_one in zip(leads, self.overlaps, strict=True):
+            curve, rival = ((in_one - in_both) > OVERLAP).nonzero()
+            np.maximum.at(lead, curve, np.logaddexp(0, odds[rival] - odds[curve]))
+        curve, twin = (in_both > OVERLAP).nonzero()
+        confirmed = np.zeros(len(scores))
+        np.maximum.at(confirmed, curve, (sides[twin] != sides[curve]) * in_both[curve, twin] * scores[twin])
+
+        # Of curves that lie on each other, only the likeliest speaks for the scene.
+        winners = scores * (scores >= related.multiply(scores).max(axis=1).toarray().ravel())
+        others = winners.sum() - related @ winners
+        loops = max(shares.shape[1] for shares in self.traced)
+        return {
+            "beaten once": np.log1p(leads.max(axis=0)),
+            "beaten twice": np.log1p(leads.min(axis=0)),
+            "confirmed": confirmed,
+            "loops": np.full(len(scores), np.log(loops)),
+            "company": np.log((others + 1) / (loops + 1)),
+            "brightness": np.log1p(np.abs(self.brighter - typical(self.brighter, winners)) / SAME_BRIGHTNESS),
+            **{f"{name}, typical": np.full(len(scores), typical(self.clues[name], winners)) for name in RELATIVE},
+            **direction_clues(self.fits.points, related, winners),
+        }
+
+    def among_rivals(self, odds: np.ndarray) -> np.ndarray:
+        """Change nothing: two loops may lie on each other in one image, so a rival is only a clue."""
+        return odds
+
+
+def _on_each_other(curves: sparse.csr_array, loops: np.ndarray) -> sparse.csr_array:
+    """Give the shares of curves that lie on each other in one view. What the tracer told apart stays apart."""
+    shares = shares_on(curves, curves).tocoo()
+    first, second = loops[shares.row], loops[shares.col]
+    shares.data *= (first == second) | (first < 0) | (second < 0)
+    return shares.tocsr()
+
+
+def _pair_clues(scores: np.ndarray) -> Clues:
+    """Pass on the score that a curve has as a pair of traced loops, which is 0 if it is none."""
+    return {
+        "paired": 1.0 * (scores > 0),
+        "pair's score": scores,
+        "pair's odds": (scores > 0) * special.logit(np.clip(scores, 0.002, 0.998)),
+    }
+
+
+def _unlike(alike: np.ndarray) -> np.ndarray:
+    return np.log(1 + SAME - alike)
+
+
+def _likeness_clues(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> Clues:
+    a, b = (smoothed(profiles(image, points, bands, ACROSS)) for image in images)
+    alike = likeness(a, b)
+    crest = np.minimum(a, b)[..., len(ACROSS) // 2]
+    beside = [smoothed(profiles(image, points, bands, BESIDE)) for image in images]
+    # What is left of the finest band once the steady loop is taken out: knots, crossings and moss.
+    fine = [profiles(image, points, np.zeros_like(bands), ACROSS[1::2]) for image in images]
+    knots = [(each - each.mean(axis=1, keepdims=True)).reshape(len(each), -1) for each in fine]
+    return {
+        "unlike": _unlike(alike.mean(axis=1)),
+        "unlike in part": _unlike(np.quantile(alike, 0.2, axis=1)),
+        "unlike on average": np.log(1 + SAME / 4 - likeness(a.mean(axis=1), b.mean(axis=1))),
+        "unlike beside": _unlike(likeness(*beside).mean(axis=1)),
+        "unlike knots": _unlike(likeness(*knots)),
+        "clear": np.tanh(crest.mean(axis=1)),
+        "unbroken": np.tanh(np.quantile(crest, 0.15, axis=1)),
+    }
+
+
+def _light_clues(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> tuple[Clues, np.ndarray]:
+    """Compare the brightness along each curve, and its width. Give also the logarithm of the ratio of brightness."""
+    axis = np.zeros(1)
+    light = [smoothed(profiles(image, points, bands, axis, raw=True))[..., 0] for image in images]
+    means = [np.abs(each).mean(axis=1) + 1e-9 for each in light]
+    patterns = [each / mean[:, None] for each, mean in zip(light, means, strict=True)]
+    # The mean in every band is the loop's spectrum of widths.
+    spectra = []
+    for image, mean in zip(images, means, strict=True):
+        in_bands = [profiles(image, points, np.full_like(bands, band), axis, raw=True) for band in range(len(SIGMAS))]
+        spectra.append(np.concatenate(in_bands, axis=2).mean(axis=1) / mean[:, None])
+    clues = {
+        "pattern": np.log(SAME + np.abs(patterns[0] - patterns[1]).mean(axis=1)),
+        "width": np.log(SAME + np.abs(spectra[0] - spectra[1]).mean(axis=1)),
+    }
+    return clues, np.log(means[0] / means[1])
+
+
+def _tracer_clues(
+    ours: list[sparse.csr_array], theirs: list[sparse.csr_array], on_traced: list[sparse.csr_array]
+) -> Clues:
+    """Tell how well each curve agrees with one traced loop in each view. A view may have none."""
+    traced, whole = np.zeros((2, 2, ours[0].shape[0]))
+    for side, shares in enumerate(on_traced):
+        if shares.shape[1]:
+            traced[side] = shares.max(axis=1).toarray().ravel()
+            whole[side] = shares.multiply(shares_on(theirs[side], ours[side]).T).max(axis=1).toarray().ravel()
+    return {
+        "traced twice": traced.min(axis=0),
+        "traced once": traced.max(axis=0),
+        "whole twice": whole.min(axis=0),
+        "whole once": whole.max(axis=0),
+    }

@@ -232,6 +232,8 @@ def test_errors_name_the_line_and_the_cause(text, message):
         (CLEAN + "1,9,1\n", "among those of others"),
         (table("date,loop,x,y", "2012-01-0{loop},1,{x},{y}"), "line 2 has rows of several times"),
         (CLEAN.replace("\n1,", "\n1.1,").replace("\n2,", "\n1.10,"), "joins the labels 1.1 and 1.10"),
+        ("loop,x,y\n,1,2\n,3,4\n", "'loop' is empty"),
+        ("x,y\n10,20\n20,31\n\n31,40\n40,48\n", "above line 5, but it continues"),
         (CLEAN + "2,0,0\n2,0,0\n", "line 4 has points at"),
         ("Bogen,Zeile,Spalte\n" + ROWS, "'Zeile' and 'Spalte' were taken for x and y"),
         ("image\nline(1,2,3,4)\ncircle(1,2,3)", "left out: circle"),

@@ -43,7 +43,8 @@ def read_point_table(path: Path, columns: Sequence[int | str] | None = None) -> 
             _check_widths(sheet, layouts)
         groups = [(layout, rows) for layout in layouts for rows in _loops_of(sheet, layout, len(layouts) > 1)]
         loops = _points(sheet, groups)
-        for doubt in itertools.islice(_doubts(sheet, groups, loops), 1):
+        doubts = itertools.chain(_doubts(sheet, groups, loops), _doubts_without_labels(sheet, layouts, groups, loops))
+        for doubt in itertools.islice(doubts, 1):
             warnings.warn(doubt, WTMMWarning, stacklevel=3)
     except ValueError as error:
         raise ValueError(f"{path}, {error}") from None
@@ -151,6 +152,32 @@ def _doubts(sheet: Sheet, groups: list[tuple[Layout, list[int]]], loops: list[np
         is_zero, is_minus_one = (np.all(points == mark, axis=1) for mark in (0, -1))
         if is_zero.sum() > 1 or is_minus_one.any():
             yield f"{loop} has points at (0, 0) or (-1, -1). If they only fill or separate, leave those cells empty."
+
+
+def _doubts_without_labels(
+    sheet: Sheet, layouts: list[Layout], groups: list[tuple[Layout, list[int]]], loops: list[np.ndarray]
+) -> Iterator[str]:
+    """Tell of labels that were left out, and of a blank line that may have slipped into the middle of a loop."""
+    if len(layouts) > 1 or layouts[0].label is not None or not loops:
+        return
+    for column, name in enumerate(sheet.names):
+        if len(loops) == 1 and (name.label_rank() is not None or name.may_label) and not any(sheet.column(column)):
+            yield f"The column {name.text!r} is empty, so all rows were taken for one loop."
+    for (_, rows), (before, after) in zip(groups[1:], itertools.pairwise(loops), strict=True):
+        is_bare_break = sheet.sections[rows[0] - 1] == sheet.sections[rows[0]]
+        if is_bare_break and sheet.blocks[rows[0] - 1] != sheet.blocks[rows[0]] and _continues(before, after):
+            yield (
+                f"A new loop begins after the break above line {sheet.rows[rows[0]].number}, but it continues the one "
+                "before. If they are one loop, remove the break."
+            )
+
+
+def _continues(before: np.ndarray, after: np.ndarray) -> bool:
+    """Tell whether the step from one curve to the next is like their own last and first, in length and direction."""
+    if min(len(before), len(after)) < 2:
+        return False
+    last, between, first = np.diff([*before[-2:], *after[:2]], axis=0)
+    return all(np.linalg.norm(between - step) < np.linalg.norm(step) for step in (last, first))
 
 
 def _number(row: Line, column: int, name: str) -> float:

@@ -103,7 +103,7 @@ def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tri
 
     # Where noise alone could have set an edge, the wave is simply there all the time.
     whole = best.wave._replace(start=0.0, stop=np.inf)
-    if whole != best.wave and (steady := fitter.refined(fitter.tried(whole))).gain > _net_gain(best):
+    if whole != best.wave and (steady := fitter.refined(fitter.tried(whole))).gain > net_gain(best):
         best = steady
     if not band[0] <= best.wave.frequency <= band[1] or not _lasts(fitter, best.wave):
         return Finding(best, [], 1.0)
@@ -118,7 +118,8 @@ def _edges(wave: Wave) -> int:
     return int(wave.start > 0) + int(np.isfinite(wave.stop))
 
 
-def _net_gain(trial: Trial) -> float:
+def net_gain(trial: Trial) -> float:
+    """Give the log-likelihood that a wave gains after paying for its edges."""
     return trial.gain - EDGE_COST * _edges(trial.wave)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
-from ._red_noise import ROUNDING
+from ._red_noise import ROUNDING, WHITE
 from ._series import as_quantity, as_times, checked_series, seconds_since
 from ._waves import RIVALRY, TREND_TERMS, Finding, Solution, Trial, WaveFitter, without_wild_points
 
@@ -193,7 +193,7 @@ def frequency_range(seconds: np.ndarray, periods: tuple[float, float]) -> tuple[
 
 def _search(fitter: WaveFitter, lowest: float, highest: float) -> Finding:
     # Red noise that is fitted with no wave takes up a slow one, so white noise gets a look as well.
-    models = {0, int(fitter.without_wave.argmax())}
+    models = {WHITE, int(fitter.without_wave.argmax())}
     guesses = [fitter.tried(wave) for model in models for wave in fitter.peaks(model, lowest, highest)[:PEAKS]]
     trials = [fitter.refined(guess) for guess in sorted(guesses, reverse=True)[:PEAKS]]
     best = max(trials)

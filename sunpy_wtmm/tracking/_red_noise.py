@@ -11,7 +11,9 @@ from ._series import FEWEST_POINTS
 # The wander is white noise through one or two low-pass stages, whose memories are in samples. A long memory makes a
 # random walk of one stage, and a smooth drift of two.
 WANDERS = ((1, 2.0), (1, 8.0), (1, np.inf), (2, 2.0), (2, np.inf))
-# Each is tried at this many strengths, from unnoticeable to far above the white noise at every frequency.
+# The index of the model with no wander.
+WHITE = 0
+# Each wander is tried at this many strengths, from unnoticeable to far above the white noise at every frequency.
 STRENGTHS = 9
 # In radians per sample: the frequencies at which the weakest and the strongest wander equal the white noise. Two stages
 # any weaker than this would be lost in rounding.

@@ -1,7 +1,7 @@
 """From a sequence and its loops to a table of those that oscillate."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +12,10 @@ from astropy.time import Time
 from sunpy.map import GenericMap
 
 from ..loopset import LoopSet
-from ._episodes import Survey, best_episode
+from ._episodes import Hint, Survey, best_episode, net_gain
 from ._motion import Motion, measure_motion, passes_near
 from ._oscillation import FALSE_ALARM_LIMIT, TRIES_PER_CYCLE, checked_periods, described, frequency_range
-from ._red_noise import ROUNDING, NoiseModels, wild_points
+from ._red_noise import ROUNDING, WHITE, NoiseModels, wild_points
 from ._series import FEWEST_POINTS
 from ._waves import TREND_TERMS, Finding, Wave, WaveFitter, chance_of, trend_terms, without_wild_points
 
@@ -199,7 +199,7 @@ class _LoopSearch:
         tame = [self._bridged(mean, ~wild_points(mean, np.ones(len(mean)))) for mean in means.T]
         survey = Survey(self.t, self.noise, np.column_stack(tame))
 
-        hints = survey.hints(*self.band)[:MOST_HINTS]
+        hints = survey.hints(*self.band)[:MOST_HINTS] + self._slow_hints(survey)
         chance = float(chance_of(max((hint.gain for hint in hints), default=0), self.tries, len(self.t)))
         results = []
         for hint in hints:
@@ -211,6 +211,16 @@ class _LoopSearch:
             if chance < FALSE_ALARM_LIMIT:
                 return {"chance": chance} | self._wave_columns(fitter, finding)
         return {"chance": chance} | self._limit(survey) | self._position(len(self.motion.distance) // 2)
+
+    def _slow_hints(self, survey: Survey) -> list[Hint]:
+        """Red noise takes up a strong wave of few cycles. So seek one in white noise, and then judge it fairly."""
+        hints = []
+        for hint in replace(survey, noise=self.noise.only(WHITE)).hints(*self.band)[:1]:
+            fitter = WaveFitter(*self._series(self.stretches[:, hint.series]))
+            trial = fitter.refined(fitter.tried(hint.wave))
+            if self.band[0] <= trial.wave.frequency <= self.band[1]:
+                hints.append(Hint(net_gain(trial), trial.wave, hint.series))
+        return hints
 
     def _position(self, place: int) -> dict[str, Any]:
         coords = self.motion.coords

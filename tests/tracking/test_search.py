@@ -21,10 +21,12 @@ ALL_PERIODS = (0, np.inf)
 
 def motion(wave, seed, mode=KINK, where=0):
     """White noise of 0.05 Mm and a random walk, which neighbouring places share."""
-    white, kicks = ndimage.uniform_filter1d(np.random.default_rng(seed).normal(0, 0.087, (2, len(T), len(PLACES))), 3)
+    noise = np.random.default_rng(seed).normal(0, 0.087, (2, len(wave), len(PLACES)))
+    white, kicks = ndimage.uniform_filter1d(noise, 3)
     values = (np.outer(wave, mode) + white + 0.3 * kicks.cumsum(axis=0)) * u.Mm
     errors, angles = np.full(values.shape, 0.05) * u.Mm, np.full((len(PLACES), 2), where)
-    return Motion(START + T * u.s, 100 * PLACES * u.Mm, values, errors, angles, BLANK.coordinate_frame, 0.6 * u.arcsec)
+    times = START + T[: len(wave)] * u.s
+    return Motion(times, 100 * PLACES * u.Mm, values, errors, angles, BLANK.coordinate_frame, 0.6 * u.arcsec)
 
 
 @pytest.fixture(scope="module")
@@ -58,6 +60,13 @@ def test_a_short_episode_on_one_leg_is_placed_in_time_and_space():
     assert abs(row["distance"] - 16 * u.Mm) < 1 * u.Mm
     assert (row["start"] - START).sec == pytest.approx(480, abs=30)
     assert (row["stop"] - START).sec == pytest.approx(880, abs=30)
+
+
+def test_a_strong_wave_of_few_cycles_is_not_taken_for_red_noise():
+    wave = 0.3 * np.exp(-T[:30] / 350) * np.sin(2 * np.pi * T[:30] / 120)
+    wave[7] = np.nan
+    table = oscillations_in([motion(wave, seed) for seed in range(4)], ALL_PERIODS)
+    assert table["period"].value == pytest.approx(120, rel=0.05)
 
 
 def test_a_wave_that_may_be_a_neighbours_is_marked():

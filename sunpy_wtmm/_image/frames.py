@@ -1,5 +1,6 @@
 """What makes images a sequence: one observer, one unit and distinct times."""
 
+import re
 import warnings
 import zlib
 from collections.abc import Iterable, Iterator, Sized
@@ -14,6 +15,8 @@ from ..exceptions import WTMMWarning
 
 # So many pixels a side are enough to tell two images apart.
 FINGERPRINT_SAMPLES = 64
+# DATE alone is when the file was written.
+_TIME_KEYWORD = re.compile(r"date[-_].+|t_obs", re.IGNORECASE)
 
 
 def checked_frames(maps: Iterable[GenericMap]) -> Iterator[tuple[GenericMap, Geometry]]:
@@ -23,6 +26,8 @@ def checked_frames(maps: Iterable[GenericMap]) -> Iterator[tuple[GenericMap, Geo
     seen: dict[str, tuple[int, int]] = {}
     for index, smap in enumerate(maps):
         require_map(smap, f"Frame {index}")
+        if not any(value for key, value in smap.meta.items() if _TIME_KEYWORD.fullmatch(key)):
+            raise ValueError(f"Frame {index} has no time, so sunpy would give it today's. Set its meta['date-obs'].")
         geometry = Geometry.of_map(smap)
         if not geometry.is_on_sky:
             raise ValueError(f"Frame {index} is not helioprojective. Use the original images, not projections of them.")

@@ -28,6 +28,8 @@ SMOOTHING = 1.5
 MEMORY = 10
 # In standard errors: a patch this far from the others moves by itself.
 OUTLIER = 3.0
+# A frame whose shift has this many times the usual error shows only noise, which must not spread to the others.
+HOPELESS = 5.0
 # Jitter is subtracted at the frequencies where it has more than this many times the power expected by chance.
 BEYOND_CHANCE = 2.0
 
@@ -46,9 +48,11 @@ class Landmarks:
     anchors: Anchors
 
     @classmethod
-    def choose(cls, patch: Patch, geometry: Geometry, pixel: float, solar_rotation: bool) -> Self:
-        """Take the patches with the most structure in every direction. ``pixel`` is in arcsec."""
-        centres = geometry.to_angles(_corners(patch) + patch.corner)
+    def choose(cls, patch: Patch, geometry: Geometry, pixel: float, solar_rotation: bool) -> Self | None:
+        """Take the patches with the most structure in every direction, if there are enough. ``pixel`` is in arcsec."""
+        if len(corners := _corners(patch)) < FEWEST_PATCHES:
+            return None
+        centres = geometry.to_angles(corners + patch.corner)
         angles = centres + pixel * np.array([[0, 0], [1, 0], [0, 1]])[:, None]
         return cls(Anchors.at_angles(angles, geometry.viewpoint, solar_rotation=solar_rotation))
 
@@ -87,7 +91,7 @@ def _corners(patch: Patch) -> np.ndarray:
 def common_shift(profiles: np.ndarray, first: int) -> Jitter | None:
     """Find the jitter from the `Landmarks`' profiles, in order of time; None if too few of them can be followed."""
     frames, count = len(profiles), profiles.shape[1] // 2
-    if count < FEWEST_PATCHES:
+    if not count:
         return None
     readable = Profiles.of(profiles, np.repeat(PATCH_SIGMA, 2 * count))
     axes = np.repeat([0, 1], count)
@@ -113,10 +117,12 @@ def _consensus(shifts: np.ndarray, errors: np.ndarray) -> np.ndarray:
     is_known = np.ma.count(shifts, axis=1) >= FEWEST_PATCHES / 2
     if not is_known.any():
         return np.full((2, len(shifts)), np.nan)
+    error = np.sqrt(np.sum((shares * np.nan_to_num(errors)) ** 2, axis=1))
+    is_known &= error <= HOPELESS * np.median(error[is_known])
     frames = np.arange(len(shifts))
-    kept, share_kept = _beyond_chance(np.interp(frames, frames[is_known], common[is_known]), shares * misses.filled(0))
-    error = np.sqrt(share_kept * np.sum((shares * np.nan_to_num(errors)) ** 2, axis=1))
-    return np.where(is_known, [kept, error], np.nan)
+    bridged = np.interp(frames, frames[is_known], common[is_known])
+    kept, share_kept = _beyond_chance(bridged, is_known[:, None] * shares * misses.filled(0))
+    return np.where(is_known, [kept, np.sqrt(share_kept) * error], np.nan)
 
 
 def _beyond_chance(common: np.ndarray, misses: np.ndarray) -> tuple[np.ndarray, float]:

@@ -30,6 +30,8 @@ from ._registration import WIDEST_WINDOW, Profiles, offsets_for, refined
 
 # In frames: the reference for each is the mean of about this many on each side.
 MEMORY = 15
+# Landmarks are sought in up to so many frames, as the first may be dark or partly lost.
+LANDMARK_FRAMES = 3
 # In pixels: places on two loops that are closer than this see some of the same light.
 BLENDING = 20
 
@@ -258,7 +260,7 @@ def _read(
         if is_empty(values, missing):
             profiles[-1][:] = np.nan
             empty.append(index)
-        elif with_landmarks and landmarks is None:
+        elif with_landmarks and landmarks is None and index - len(empty) < LANDMARK_FRAMES:
             landmarks = Landmarks.choose(patch, geometry, axes.pixel, axes.anchors.solar_rotation)
         marks.append(None if landmarks is None or index in empty else landmarks.profiles_in(patch, geometry))
 

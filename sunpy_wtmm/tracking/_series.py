@@ -35,7 +35,9 @@ def checked_series(times: Any, displacement: Any, error: Any) -> Series:
     start = moments[is_timed].min()
     seconds, order = np.unique(seconds_since(start, moments)[usable], return_index=True)
     if len(seconds) < usable.sum():
-        raise ValueError("times must not repeat. Remove the repeated frames.")
+        raise ValueError(
+            "times must not repeat. Remove the repeated frames or, if the times were rounded, give more digits."
+        )
     return Series(start, seconds, values.value[usable][order], errors[usable][order], values.unit)
 
 
@@ -80,7 +82,7 @@ def as_times(times: Any) -> Time | u.Quantity:
     first = array[~masked][0]
     if isinstance(first, datetime.timedelta | np.timedelta64):
         return np.where(masked, np.nan, array.astype("timedelta64[ns]") / np.timedelta64(1, "s")) * u.s
-    if not isinstance(first, datetime.datetime | np.datetime64 | Time | str | bytes):
+    if not isinstance(first, datetime.date | np.datetime64 | Time | str | bytes):
         raise TypeError(complaint)
     if isinstance(first, np.datetime64):
         array = array.astype("datetime64[ns]")
@@ -109,9 +111,17 @@ def _dates(array: np.ndarray, masked: np.ndarray) -> Time:
 def _parsed(texts: np.ndarray) -> Time:
     """Read the spellings of solar physics, such as 2012.07.19_07:30:00_TAI."""
     try:
-        return Time([parse_time(str(text).strip()) for text in texts.astype(str).flat]).reshape(texts.shape)
+        return Time([_parsed_date(text.strip()) for text in texts.astype(str).flat]).reshape(texts.shape)
     except ValueError:
         raise ValueError(f"Cannot read times such as {texts.flat[0]} as dates. Write them in ISO 8601.") from None
+
+
+def _parsed_date(text: str) -> Time:
+    try:
+        # Of the three libraries, only Python's reads an offset from UTC.
+        return Time(datetime.datetime.fromisoformat(text))
+    except ValueError:
+        return parse_time(text)
 
 
 def as_quantity(values: Any, complaint: str) -> u.Quantity:
@@ -121,6 +131,8 @@ def as_quantity(values: Any, complaint: str) -> u.Quantity:
     if isinstance(values, list | tuple):
         return u.Quantity([as_quantity(each, complaint) for each in values])
     plain = values.data if isinstance(values, np.ma.MaskedArray) and isinstance(values.data, u.Quantity) else values
+    if isinstance(plain.unit, u.UnrecognizedUnit):
+        raise ValueError(f"astropy does not know the unit '{plain.unit}'. Set one that it does, such as 's' or 'km'.")
     return np.where(_mask_of(values), np.nan, np.asarray(plain, float)) * plain.unit
 
 

@@ -42,6 +42,17 @@ def test_jitter_is_taken_out_and_the_sway_left_in():
     assert np.std(top_in_pixels(measured(maps)) - rises - jitters[:, 1]) < 0.05
 
 
+@pytest.mark.parametrize("dark", [0, 4])
+def test_a_dark_frame_does_not_spoil_the_jitter_of_the_others(dark):
+    jitters = np.random.default_rng(1).normal(0, 0.7, (13, 2))
+    images = np.array([each.data for each in noisy([image(0, jitter, points=2000) for jitter in jitters])])
+    images[dark] = np.random.default_rng(0).normal(size=X.shape)
+    maps = dated(images)
+    top = top_in_pixels(wtmm.measure_motion(maps, arch(maps[6]))[0])
+    assert list(np.flatnonzero(np.isnan(top))) == [dark]
+    assert np.nanstd(top) < 0.05
+
+
 def test_jitter_that_cannot_be_measured_is_announced():
     with pytest.warns(wtmm.WTMMWarning, match="jitter"):
         measured(noisy([image()] * 2), remove_jitter=True)
@@ -85,9 +96,12 @@ def test_images_are_read_once_and_let_go():
 def test_what_cannot_be_measured_is_refused(pair):
     maps = dated([image()] * 2)
     outside = as_loops([[[900, 900], [950, 900]]], maps[0])
+    undated = dated([image()])[0]
+    del undated.meta["date-obs"]
     cases = {
         "two or more": (maps[:1], arch(maps[0])),
         "outside": (maps, outside),
+        "Frame 1 has no time": ([maps[0], undated], arch(maps[0])),
         "observer": ([pair[1].map], pair[0].loops),
     }
     for message, arguments in cases.items():

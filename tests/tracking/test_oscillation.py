@@ -62,6 +62,7 @@ def test_gaps_and_a_wild_point_do_no_harm():
     ("times", "values", "message"),
     [
         (T, T * u.m, "unit of time"),
+        (Column(T, unit="sec"), T * u.m, "not know the unit 'sec'"),
         (T * u.s, T, "needs a unit"),
         (T * u.s, T[1:] * u.m, "one displacement per time"),
         (T[:5] * u.s, T[:5] * u.m, "at least 10"),
@@ -131,6 +132,7 @@ SPOILT = np.arange(len(T)) % 7 == 3
         pytest.param(MaskedColumn(T * ~SPOILT, mask=SPOILT, unit="s"), id="MaskedColumn"),
         pytest.param(Column(DATES.astype("S")), id="text from FITS"),
         pytest.param([f"{each:%Y/%m/%d %H:%M:%S}" for each in DATES.tolist()], id="text as sunpy reads"),
+        pytest.param([f"{each}+02:00" for each in DATES], id="text with an offset from UTC"),
         pytest.param(np.where(SPOILT, "", DATES.astype(str)), id="text with empty cells"),
         pytest.param([None if bad else each for bad, each in zip(SPOILT, Time(DATES), strict=True)], id="None"),
     ],

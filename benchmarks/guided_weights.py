@@ -11,10 +11,10 @@ from sunpy_wtmm._curves import directions, evenly_spaced, starts_from_sizes
 from sunpy_wtmm._image.strips import Patch
 from sunpy_wtmm.measurement._tubes import Axes, Canvas
 
-SIDE, SCENES, PLACES = 256, 1200, 500
-HIDDEN, EPOCHS, BATCH, LEARNING_RATE = (128, 64, 48), 14, 512, 3e-3
+SIDE, SCENES, PLACES = 256, 2400, 500
+HIDDEN, EPOCHS, BATCH, LEARNING_RATE = (224, 128, 64), 16, 1024, 3e-3
 # In pixels: the lengths of a window's rows, and how far from an axis its counter-examples lie.
-ROW_LENGTHS, FURTHEST = (2.5, 12), 6
+ROW_LENGTHS, FURTHEST = (2, 11), 6
 # How much a loop's width and peak count in the fit, beside its position.
 TRAIT_WEIGHT = 0.15
 
@@ -46,7 +46,7 @@ def arcade(rng: np.random.Generator, count: int) -> list[np.ndarray]:
 
 def scene(rng: np.random.Generator) -> tuple[Patch, Axes, np.ndarray, np.ndarray]:
     """Give an image, its loops' axes, at each of their points σ and the peak, and whether anyone could see the loop."""
-    curves = arcade(rng, int(log_uniform(rng, 8, 70)))
+    curves = arcade(rng, int(log_uniform(rng, 10, 80)))
     normals = np.concatenate([directions(curve)[:, ::-1] * [-1, 1] for curve in curves])
     axes = Axes(np.concatenate(curves), normals, starts_from_sizes([len(curve) for curve in curves]), (1.0, 1.0))
     sigma = axes.per_point(np.hypot(0.55, rng.uniform(0.5, 2.7) * log_uniform(rng, 0.6, 1.45, len(curves))))
@@ -63,7 +63,7 @@ def scene(rng: np.random.Generator) -> tuple[Patch, Axes, np.ndarray, np.ndarray
     image += log_uniform(rng, 0.003, 0.15) * sum(size ** rng.uniform(0.3, 1) * texture(rng, size) for size in (1, 3, 9))
     moss = np.clip(texture(rng, 20) - 0.3, 0, 1) * log_uniform(rng, 0.1, 2)
     image += moss * np.exp(0.6 * texture(rng, rng.uniform(1, 3)))
-    noise = log_uniform(rng, 0.03, 0.8)
+    noise = log_uniform(rng, 0.04, 0.9)
     grain = ndimage.gaussian_filter(rng.normal(size=image.shape), rng.uniform(0, 0.6))
     image += noise * np.sqrt(1 + image.clip(0) / 8) * grain / grain.std()
     for blur in (0, 1, 3):

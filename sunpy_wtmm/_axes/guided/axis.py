@@ -5,51 +5,65 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from .evidence import ROWS
-from .search import Reader, Strip, best_curve
+from .evidence import ROWS, Verdicts
+from .search import PER_PIXEL, Reader, Strip, best_curve
 from .shapes import Guide, expected_shape, first_guide
 
-SEARCHES, POLISHES = 2, 2
+# A search's strip reaches this many standard deviations beyond where the loop is expected.
 SEARCH_REACH = 3.5
-TRIALS = np.linspace(-1.5, 1.5, 13)
-INFLATE = 2.0
-LONG = 1
+# In pixels, how far each polish looks aside. Wide ones mend a stray stretch; narrow ones are blind to neighbours.
+POLISH_REACHES = (4, 4, 2, 1)
+# Windows overlap, so about this many stations repeat one measurement.
+REPEATS = 3.0
+# In pixels: no window places an axis better than the first, and one that shows nothing counts as the second.
+BEST_ERROR, WORST_ERROR = 0.1, 10.0
 
 
 class Axis(NamedTuple):
-    """A loop's axis, with values at its points, in the reader's pixels."""
+    """A loop's axis, in the reader's pixels."""
 
     points: np.ndarray
     error: np.ndarray
+    """The standard error across the loop, at each point."""
     sigma: float
-    evidence: float
+    """A first estimate of the loop's width."""
+    log_odds: float
+    """The mean evidence for an axis, over the points."""
 
 
 def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
+    """Find the likeliest axis near clicks whose standard deviation is ``scatter``."""
     guide = first_guide(clicks, scatter)
-    for _ in range(SEARCHES):
-        belief = expected_shape(guide, clicks, scatter)
-        strip = Strip.along(
-            read, guide, np.max(np.abs(belief.mean) + SEARCH_REACH * np.sqrt(np.diag(belief.covariance)))
-        )
-        offsets, _ = best_curve(strip, guide, belief)
-        guide, clicks = Guide.through(guide.displaced(offsets)[::-1]), clicks[::-1]
-    for _ in range(POLISHES):
-        strip = Strip.along(read, guide, TRIALS[-1])
-        verdicts = strip.judge(
-            np.arange(len(guide.points))[:, None], np.zeros((len(guide.points), 1, ROWS)) + TRIALS[:, None]
-        )
-        p = softmax(verdicts[..., 0], axis=1)
-        mean = p @ TRIALS
-        var = p @ TRIALS**2 - mean**2
-        precision = np.maximum(1 / (var + 0.01) - 1 / TRIALS.var(), 1e-2)
-        belief = expected_shape(guide, clicks, scatter).given(mean, INFLATE / precision)
+    # A search is least sure where it begins, so the second runs backwards. Each turns the guide round.
+    for in_order in (clicks, clicks[::-1]):
+        belief = expected_shape(guide, in_order, scatter)
+        strip = Strip.along(read, guide, np.max(np.abs(belief.mean) + SEARCH_REACH * belief.error))
+        guide = Guide.through(guide.displaced(best_curve(strip, guide, belief))[::-1])
+
+    for reach in POLISH_REACHES:
+        trials = np.linspace(-reach, reach, 2 * reach * PER_PIXEL + 1)
+        verdicts = _judge_parallels(read, guide, trials)
+        belief = expected_shape(guide, clicks, scatter).given(*_measured_offsets(trials, verdicts.log_odds))
         points = guide.displaced(belief.mean)
         guide = Guide.through(points)
-    on_axis = verdicts[:, len(TRIALS) // 2]
-    return Axis(
-        points,
-        np.sqrt(np.diag(belief.covariance)),
-        float(np.exp(np.median(on_axis[:, 1]))),
-        float(on_axis[:, 0].mean()),
-    )
+
+    middle = len(trials) // 2
+    sigma = np.exp(np.median(verdicts.traits[:, middle, 0]))
+    return Axis(points, belief.error, float(sigma), float(verdicts.log_odds[:, middle].mean()))
+
+
+def _judge_parallels(read: Reader, guide: Guide, trials: np.ndarray) -> Verdicts:
+    """Judge curves that run parallel to the guide, with a row per station and a column per trial offset."""
+    stations = np.arange(len(guide.points))[:, None]
+    offsets = np.broadcast_to(trials[:, None], (len(stations), len(trials), ROWS))
+    return Strip.along(read, guide, trials[-1]).judge(stations, offsets)
+
+
+def _measured_offsets(trials: np.ndarray, log_odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the offset that each station's evidence favours, and its variance."""
+    chances = softmax(log_odds, axis=1)
+    mean = chances @ trials
+    variance = chances @ trials**2 - mean**2 + BEST_ERROR**2
+    # With no evidence at all, the variance would be that of the trials. Only what goes beyond that is knowledge.
+    precision = np.maximum(1 / variance - 1 / trials.var(), WORST_ERROR**-2)
+    return mean, REPEATS / precision

@@ -8,6 +8,7 @@ window is on an axis than a few pixels off. It is near zero where the window can
 
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,6 +19,15 @@ WIDEST_SIGMA = 3.5
 WEIGHTS_FILE = files(__package__) / "evidence.npz"
 
 Layers = list[tuple[np.ndarray, np.ndarray]]
+
+
+class Verdicts(NamedTuple):
+    """What the network says of some windows."""
+
+    log_odds: np.ndarray
+    traits: np.ndarray
+    """Along the last axis, the ln σ and ln peak of the loop, if there is one."""
+    trait_variances: np.ndarray
 
 
 def features(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -41,12 +51,14 @@ def activations(inputs: np.ndarray, layers: Layers) -> list[np.ndarray]:
     return values
 
 
-def judge(windows: np.ndarray) -> np.ndarray:
+def judge(windows: np.ndarray) -> Verdicts:
     """Judge float32 windows, whose last two axes are their rows and columns."""
     inputs, contrast = features(windows.reshape(-1, ROWS, COLUMNS))
-    verdicts = activations(inputs, _layers())[-1]
-    verdicts[:, 2] += np.log(contrast)
-    return verdicts.reshape(*windows.shape[:-2], -1)
+    outputs = activations(inputs, _layers())[-1]
+    # The network sees no absolute brightness, so it gives the peak relative to the contrast.
+    outputs[:, 2] += np.log(contrast)
+    outputs = outputs.reshape(*windows.shape[:-2], -1)
+    return Verdicts(outputs[..., 0], outputs[..., 1:3], np.exp(-outputs[..., 3:]))
 
 
 @cache

@@ -6,30 +6,41 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from .evidence import COLUMNS, ROWS, judge
+from .evidence import COLUMNS, ROWS, Verdicts, judge
 from .shapes import Belief, Guide
 
 Reader = Callable[[np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 """Gives an image at ``centres[i] + offsets[j] * steps[i]``, with NaN where it has no data."""
 
-PER_PIXEL = 4
+# A strip has this many samples per pixel across, and averages lines at most this many pixels apart along.
+PER_PIXEL, LINE_SPACING = 4, 1.5
+# In pixels: no curve is looked for further from the guide. This bounds the part of the image that is read.
 WIDEST_OFFSET = 60
-SLACK = 0.5
+# At each station a curve branches into these, in standard deviations of where its shape so far would lead it.
 BRANCHES = np.linspace(-2.8, 2.8, 9)
-CELL = 0.5, 1.0
+# In pixels: a branch fixes a curve's offset only this well, so that coarse branches do not force kinks on it.
+SLACK = 0.5
+# In pixels: curves that agree this well at a station, and at the next but one, have one future. The best stands for all.
+SAME_OFFSETS = (0.5, 1.0)
+# At most this many curves live on, and none whose ln probability is further than this below the best.
 BEAM, MARGIN = 200, 10.0
-LAG = 1
-TRUST = 0.5
-FLOOR = -3.0
-TRAIT_DRIFT = np.array([0.01, 0.03])
-TRAIT_PRIOR = np.array([0.4, 0.8])
-TRAIT_TRUST = 0.3
+# Windows overlap, so each one's evidence has only this weight.
+TRUST = 0.6
+# A loop may hide behind moss or a brighter one, so no window's log odds count for less than this.
+WORST_ODDS = -3.0
+# How far a loop's ln σ and ln peak wander in one pixel of its length, and the weight of the demand that they keep to it.
+TRAIT_DRIFT, TRAIT_TRUST = np.array([0.01, 0.03]), 0.6
+# A trait's misses have the heavy tails of Student's t with this many degrees of freedom, because loops cross.
+TRAIT_FREEDOM = 4
+# The variance of a trait that is not known yet.
+UNKNOWN = 100.0
 
 
 class Strip(NamedTuple):
     """The image along a guide, ready to be cut into windows that follow any curve near it."""
 
     rows: np.ndarray
+    """A window's row, for each station and each offset of its middle."""
     reach: float
 
     @classmethod
@@ -38,19 +49,15 @@ class Strip(NamedTuple):
         reach = np.ceil(min(reach, WIDEST_OFFSET))
         half = int(reach + COLUMNS // 2) * PER_PIXEL
         offsets = np.arange(-half, half + 1) / PER_PIXEL
-        count, parts = len(guide.points), int(np.ceil(guide.spacing / 1.5))
-        where = (np.arange(-(ROWS // 2), count + ROWS // 2)[:, None] + (np.arange(parts) + 0.5) / parts - 0.5).ravel()
-        nearest = np.clip(np.rint(where), 0, count - 1).astype(int)
-        ahead = (where - nearest) * guide.spacing
-        turn = guide.curvature[nearest] * np.clip(ahead, -guide.spacing, guide.spacing)
-        normal = guide.normals[nearest] @ [1, 1j]
-        centres = guide.points[nearest] @ [1, 1j] - 1j * normal * np.exp(0.5j * turn) * ahead
-        steps = normal * np.exp(1j * turn)
-        values = read(np.c_[centres.real, centres.imag], np.c_[steps.real, steps.imag], offsets)
-        values = values.reshape(-1, parts, len(offsets)).mean(axis=1).astype(np.float32)
+        lines = int(np.ceil(guide.spacing / LINE_SPACING))
+        # The windows of the first and last stations reach beyond the guide's ends.
+        stations = np.arange(-(ROWS // 2), len(guide.points) + ROWS // 2)
+        places = stations[:, None] + (np.arange(lines) + 0.5) / lines - 0.5
+        values = read(*guide.between_stations(places.ravel()), offsets)
+        values = values.reshape(len(stations), lines, len(offsets)).mean(axis=1).astype(np.float32)
         return cls(sliding_window_view(values, (COLUMNS - 1) * PER_PIXEL + 1, axis=1)[..., ::PER_PIXEL], reach)
 
-    def judge(self, stations: np.ndarray | int, offsets: np.ndarray) -> np.ndarray:
+    def judge(self, stations: np.ndarray | int, offsets: np.ndarray) -> Verdicts:
         """Judge curves at a station each, given their offsets at the `ROWS` stations round it."""
         columns = np.rint((np.clip(offsets, -self.reach, self.reach) + self.reach) * PER_PIXEL).astype(int)
         windows = self.rows[np.asarray(stations)[..., None] + np.arange(ROWS), columns]
@@ -59,40 +66,72 @@ class Strip(NamedTuple):
         return judge(windows)
 
 
-def around(curves: np.ndarray, station: int) -> np.ndarray:
-    count = curves.shape[-1]
-    wanted = station + np.arange(ROWS) - ROWS // 2
-    inside = np.clip(wanted, 0, count - 1)
-    slopes = curves[..., np.clip(inside, 1, count - 1)] - curves[..., np.clip(inside, 1, count - 1) - 1]
-    return curves[..., inside] + slopes * (wanted - inside)
+class _Rivals(NamedTuple):
+    """The curves that are still alive, a row each."""
+
+    offsets: np.ndarray
+    """At all stations. Ahead of the search, they are what the curve's shape so far leads us to expect."""
+    scores: np.ndarray
+    """The ln probability of the shape and the evidence so far."""
+    traits: np.ndarray
+    """The ln σ and ln peak of the loop that the curve has been following."""
+    trait_variances: np.ndarray
 
 
-def best_curve(strip: Strip, guide: Guide, belief: Belief) -> tuple[np.ndarray, float]:
+def best_curve(strip: Strip, guide: Guide, belief: Belief) -> np.ndarray:
+    """Give the offsets of the curve that best suits both the expected shape and the image."""
     count = len(belief.mean)
+    # Row i says how a whole curve moves when, at station i, it departs by one standard deviation from the expected.
     root = np.linalg.cholesky(belief.covariance + SLACK**2 * np.eye(count))
     shifts = np.linalg.solve(root, belief.covariance)
-    curves, scores = belief.mean[None], np.zeros(1)
-    traits, doubts = np.zeros((1, 2)), np.full((1, 2), 100.0)
-    for station in range(count + LAG):
-        if station < count:
-            probes = [station, min(station + 2, count - 1)] if station < count - 2 else [station, station - 2]
-            moved = curves[:, None, probes] + BRANCHES[:, None] * shifts[station, probes]
-            cells = (np.rint(moved / CELL) @ [10000, 1]).ravel()
-            rivals = (scores[:, None] - BRANCHES**2 / 2).ravel()
-            order = np.argsort(-rivals)
-            order = order[rivals[order] > rivals[order[0]] - MARGIN]
-            kept = order[np.sort(np.unique(cells[order], return_index=True)[1])[:BEAM]]
-            parents, branches = np.divmod(kept, len(BRANCHES))
-            curves = curves[parents] + BRANCHES[branches, None] * shifts[station]
-            scores, traits, doubts = rivals[kept], traits[parents], doubts[parents]
-        if station >= LAG:
-            verdicts = strip.judge(station - LAG, around(curves, station - LAG))
-            odds = np.logaddexp(verdicts[:, 0], FLOOR)
-            variances = np.exp(-verdicts[:, 3:]) / TRUST
-            doubts = doubts + TRAIT_DRIFT**2 * guide.spacing
-            miss = verdicts[:, 1:3] - traits
-            surprise = miss**2 / (doubts + variances)
-            scores = scores + TRUST * odds - TRAIT_TRUST * 2 * np.log1p(surprise / 4).sum(axis=1)
-            gain = doubts / (doubts + variances * (1 + surprise / 4))
-            traits, doubts = traits + gain * miss, doubts * (1 - gain)
-    return curves[np.argmax(scores)], float(scores.max())
+
+    rivals = _Rivals(belief.mean[None], np.zeros(1), np.zeros((1, 2)), np.full((1, 2), UNKNOWN))
+    rivals = _branched(rivals, 0, shifts[0])
+    for station in range(count):
+        # A window needs the curve's direction, so the next station is settled first.
+        if station + 1 < count:
+            rivals = _branched(rivals, station + 1, shifts[station + 1])
+        rivals = _weighed(rivals, strip.judge(station, _around(rivals.offsets, station)), guide.spacing)
+    return rivals.offsets[np.argmax(rivals.scores)]
+
+
+def _branched(rivals: _Rivals, station: int, shift: np.ndarray) -> _Rivals:
+    """Let each curve branch at a station, and keep the best branches that differ."""
+    scores = (rivals.scores[:, None] - BRANCHES**2 / 2).ravel()
+    order = np.argsort(-scores)
+    order = order[scores[order] > scores.max() - MARGIN]
+
+    probes = [station, station + 2 if station + 2 < len(shift) else station - 2]
+    at_probes = rivals.offsets[:, None, probes] + BRANCHES[:, None] * shift[probes]
+    cells = np.rint(at_probes / SAME_OFFSETS).reshape(-1, 2) @ [1, 1j]
+    first_in_cell = np.sort(np.unique(cells[order], return_index=True)[1])
+    kept = order[first_in_cell[:BEAM]]
+
+    parents, branches = np.divmod(kept, len(BRANCHES))
+    offsets = rivals.offsets[parents] + BRANCHES[branches, None] * shift
+    return _Rivals(offsets, scores[kept], rivals.traits[parents], rivals.trait_variances[parents])
+
+
+def _weighed(rivals: _Rivals, verdicts: Verdicts, spacing: float) -> _Rivals:
+    """Reward each curve for one station's evidence, and charge it for a sudden change of width or brightness."""
+    reward = TRUST * np.logaddexp(verdicts.log_odds, WORST_ODDS)
+
+    # The traits are followed by a Kalman filter, which heeds a surprising value less.
+    expected_variances = rivals.trait_variances + TRAIT_DRIFT**2 * spacing
+    seen_variances = verdicts.trait_variances / TRUST
+    misses = verdicts.traits - rivals.traits
+    surprise = 1 + misses**2 / (expected_variances + seen_variances) / TRAIT_FREEDOM
+    charge = TRAIT_TRUST * np.log(surprise).sum(axis=1)
+    gain = expected_variances / (expected_variances + seen_variances * surprise)
+
+    scores = rivals.scores + reward - charge
+    return _Rivals(rivals.offsets, scores, rivals.traits + gain * misses, expected_variances * (1 - gain))
+
+
+def _around(offsets: np.ndarray, station: int) -> np.ndarray:
+    """Give the curves' offsets at the `ROWS` stations round one. Beyond their ends they run straight on."""
+    wanted = station + np.arange(ROWS) - ROWS // 2
+    inside = np.clip(wanted, 0, offsets.shape[1] - 1)
+    later = np.maximum(inside, 1)
+    slopes = offsets[:, later] - offsets[:, later - 1]
+    return offsets[:, inside] + slopes * (wanted - inside)

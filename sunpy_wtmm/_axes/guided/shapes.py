@@ -13,13 +13,15 @@ from .evidence import ROWS
 # A loop is judged at about this many stations, if they can lie within this range of pixels apart.
 STATIONS, SPACINGS = 36, (2.0, 7.0)
 # Curvature drifts along a loop as a random walk. Over one radius of curvature it changes by about this share.
-DRIFT = 0.4
+DRIFT = 0.5
 # However straight a loop looks, it may bend as much as one that turns by this many radians over its length.
 LEAST_TURN = 1.0
-END_TURN = 10
-ALPHA = 1
+# Seen from above, a loop's legs end in tight hooks. The same number is larger by this much at the ends.
+END_TURN = 10.0
 # The first guide's coordinates vary by this share of its length, and are correlated over this share.
 SPAN, COHERENCE = 0.6, 0.8
+# It keeps this close to the clicks, as a share of their scatter: cutting a hook short is worse than a wobble.
+CLOSENESS = 0.5
 
 
 class Guide(NamedTuple):
@@ -45,11 +47,23 @@ class Guide(NamedTuple):
 
     @property
     def length(self) -> float:
+        """From the first station to the last."""
         return self.spacing * (len(self.points) - 1)
 
     def displaced(self, offsets: np.ndarray) -> np.ndarray:
         """Give the points of the curve with these offsets."""
         return self.points + offsets[:, None] * self.normals
+
+    def between_stations(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the points and normals at fractional stations. Beyond its ends the guide soon runs straight."""
+        nearest = np.clip(np.rint(places), 0, len(self.points) - 1).astype(int)
+        ahead = (places - nearest) * self.spacing
+        turn = self.curvature[nearest] * np.clip(ahead, -self.spacing, self.spacing)
+        # As complex numbers, directions are turned by multiplying.
+        normal = self.normals[nearest] @ [1, 1j]
+        chord = -1j * normal * np.exp(0.5j * turn) * ahead
+        turned = normal * np.exp(1j * turn)
+        return self.points[nearest] + np.c_[chord.real, chord.imag], np.c_[turned.real, turned.imag]
 
 
 class Belief(NamedTuple):
@@ -57,6 +71,11 @@ class Belief(NamedTuple):
 
     mean: np.ndarray
     covariance: np.ndarray
+
+    @property
+    def error(self) -> np.ndarray:
+        """The standard deviation at each station."""
+        return np.sqrt(np.diag(self.covariance))
 
     def given(self, offsets: np.ndarray, variances: np.ndarray) -> Self:
         """Allow for a measurement at each station."""
@@ -73,11 +92,10 @@ def smooth_polyline(points: np.ndarray, spacing: float) -> np.ndarray:
 def first_guide(clicks: np.ndarray, scatter: float) -> Guide:
     """Draw a smooth curve from the first click to the last, as near to each as its scatter calls for."""
     arc = arc_lengths(clicks)
-    t = np.r_[0, np.cumsum(np.diff(arc) ** ALPHA)]
-    known, wanted = t / t[-1], np.linspace(0, 1, 200)
-    noise = np.eye(len(clicks)) * (scatter / (SPAN * arc[-1])) ** 2
+    known, wanted = arc / arc[-1], np.linspace(0, 1, 200)
+    noise = np.eye(len(clicks)) * (CLOSENESS * scatter / (SPAN * arc[-1])) ** 2
     middle = clicks.mean(axis=0)
-    weights = np.linalg.solve(_matern(known, known) + noise / 4, clicks - middle)
+    weights = np.linalg.solve(_matern(known, known) + noise, clicks - middle)
     return Guide.through(middle + _matern(wanted, known) @ weights)
 
 

@@ -31,7 +31,15 @@ CLOSEST_POINTS = 3
 USUAL_TOLERANCE = 3 * u.pix
 # In pixels, the range of ``tolerance``: no better than the search's own steps, and within its reach.
 TOLERANCES = (0.5, WIDEST_OFFSET / 2)
-THRESHOLD = 3.0
+# The network knows loops up to a σ of about this many pixels. Wider ones are shown to it in pixels this much larger.
+WIDE_SIGMA, COARSER = 3.5, (2, 4)
+# In those larger pixels: a shorter curve is a blob, not a wide loop.
+SHORTEST_WIDE = 15
+# A coarser view must not trade a faint strand for its bundle. In mean log odds: it is not tried if the finer one is
+# clear, and is taken only if it is better by a margin and itself beyond chance.
+CLEAR_ODDS, BETTER_ODDS, LEAST_ODDS = 1.0, 0.7, 1.2
+# With these, a few in a hundred curves that are traced where no loop is reach a significance of 1.
+ODDS_WEIGHT, THRESHOLD = 2.0, 3.5
 
 
 def trace_loop(
@@ -90,14 +98,15 @@ def trace_loop(
         raise ValueError(f"tolerance must be from {TOLERANCES[0]:g} to {TOLERANCES[1]:g} pixels, but is {tolerance}.")
     outline = smooth_polyline(clicks, COLUMNS) / geometry.stretch
     patch = Patch.around(smap, outline, WIDEST_OFFSET + COLUMNS)
-    axis = _best_axis(patch, geometry, clicks, reach / 2, -1 if dark else 1)
+    sign = -1 if dark else 1
+    axis = _best_axis(patch, geometry, clicks, reach / 2, sign)
 
     even = smooth_polyline(axis.points, 1.0)
     pixels = np.clip(even / geometry.stretch, -0.49, np.subtract(geometry.shape[::-1], 0.51))
     fit = fit_tubes(patch, Axes.of([pixels], geometry), np.full(len(pixels), axis.sigma))
     if np.isnan(fit.peak).all():
         raise ValueError("The Map has no data near the points: all is masked, blank or saturated there.")
-    significance = _significance(fit, axis, dark)
+    significance = _significance(fit, axis, sign)
     if significance < 1:
         warnings.warn(
             f"No clear loop lies near the points: the significance is {significance:.2f}. The curve may follow noise "
@@ -148,8 +157,15 @@ def _clicks(points: SkyCoord, geometry: Geometry) -> np.ndarray:
 
 
 def _best_axis(patch: Patch, geometry: Geometry, clicks: np.ndarray, scatter: float, sign: int) -> Axis:
-    """Trace the loop."""
-    return guided_axis(_reader(patch, geometry, 1, sign), clicks, scatter)
+    """Trace in the image's own pixels, and in larger ones if that shows no clear loop, which may be a wide one."""
+    best = guided_axis(_reader(patch, geometry, 1, sign), clicks, scatter)
+    for scale in COARSER:
+        if best.log_odds > CLEAR_ODDS or arc_lengths(clicks)[-1] < scale * SHORTEST_WIDE:
+            break
+        axis = guided_axis(_reader(patch, geometry, scale, sign), clicks / scale, scatter / scale)
+        if axis.log_odds > max(best.log_odds + BETTER_ODDS, LEAST_ODDS) and axis.sigma * scale > WIDE_SIGMA:
+            best = Axis(axis.points * scale, axis.error * scale, axis.sigma * scale, axis.log_odds)
+    return best
 
 
 def _reader(patch: Patch, geometry: Geometry, scale: int, sign: int) -> Reader:
@@ -162,6 +178,8 @@ def _reader(patch: Patch, geometry: Geometry, scale: int, sign: int) -> Reader:
     return lambda centres, steps, offsets: (patch.strips(centres * sides, steps * sides, offsets) - level) * gain
 
 
-def _significance(fit: Photometry, axis: Axis, dark: bool) -> float:
+def _significance(fit: Photometry, axis: Axis, sign: int) -> float:
+    """Join two signs of a loop: light above the background's scatter, and the look of an axis, even in a blend."""
     median = averaged(fit)
-    return max((-1 if dark else 1) * median.peak / max(median.peak_error, 1e-300) / THRESHOLD, 0)
+    contrast = sign * median.peak / median.peak_error if median.peak_error else 0.0
+    return max(contrast + ODDS_WEIGHT * axis.log_odds, 0) / THRESHOLD

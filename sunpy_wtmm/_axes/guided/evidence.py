@@ -14,8 +14,6 @@ import numpy as np
 
 # A window has this many rows, each the mean of a stretch of the loop, and this many columns a pixel apart.
 ROWS, COLUMNS = 7, 27
-# In pixels: about the largest σ that the network has been shown.
-WIDEST_SIGMA = 3.5
 WEIGHTS_FILE = files(__package__) / "evidence.npz"
 
 Layers = list[tuple[np.ndarray, np.ndarray]]

@@ -20,7 +20,7 @@ WIDEST_OFFSET = 60
 BRANCHES = np.linspace(-2.8, 2.8, 9)
 # In pixels: a branch fixes a curve's offset only this well, so that coarse branches do not force kinks on it.
 SLACK = 0.5
-# In pixels: curves that agree this well at a station, and at the next but one, have one future. The best stands for all.
+# In pixels: curves that agree this well at a station, and at the next but one, have one future. Only the best is kept.
 SAME_OFFSETS = (0.5, 1.0)
 # At most this many curves live on, and none whose ln probability is further than this below the best.
 BEAM, MARGIN = 200, 10.0
@@ -28,7 +28,7 @@ BEAM, MARGIN = 200, 10.0
 TRUST = 0.6
 # A loop may hide behind moss or a brighter one, so no window's log odds count for less than this.
 WORST_ODDS = -3.0
-# How far a loop's ln σ and ln peak wander in one pixel of its length, and the weight of the demand that they keep to it.
+# How far a loop's ln σ and ln peak wander in one pixel of its length, and how much a larger change is charged.
 TRAIT_DRIFT, TRAIT_TRUST = np.array([0.01, 0.03]), 0.6
 # A trait's misses have the heavy tails of Student's t with this many degrees of freedom, because loops cross.
 TRAIT_FREEDOM = 4
@@ -41,6 +41,8 @@ class Strip(NamedTuple):
 
     rows: np.ndarray
     """A window's row, for each station and each offset of its middle."""
+    has_data: np.ndarray
+    """Whether that middle lies on data."""
     reach: float
 
     @classmethod
@@ -55,14 +57,21 @@ class Strip(NamedTuple):
         places = stations[:, None] + (np.arange(lines) + 0.5) / lines - 0.5
         values = read(*guide.between_stations(places.ravel()), offsets)
         values = values.reshape(len(stations), lines, len(offsets)).mean(axis=1).astype(np.float32)
-        return cls(sliding_window_view(values, (COLUMNS - 1) * PER_PIXEL + 1, axis=1)[..., ::PER_PIXEL], reach)
+
+        # Gaps are bridged, so that a loop is still seen beside a border or a mask.
+        known = np.isfinite(values)
+        for row in np.flatnonzero(~known.all(axis=1)):
+            values[row] = np.interp(offsets, offsets[known[row]], values[row, known[row]]) if known[row].any() else 0
+        side = COLUMNS // 2 * PER_PIXEL
+        rows = sliding_window_view(values, 2 * side + 1, axis=1)[..., ::PER_PIXEL]
+        return cls(rows, known[:, side:-side], reach)
 
     def judge(self, stations: np.ndarray | int, offsets: np.ndarray) -> Verdicts:
         """Judge curves at a station each, given their offsets at the `ROWS` stations round it."""
         columns = np.rint((np.clip(offsets, -self.reach, self.reach) + self.reach) * PER_PIXEL).astype(int)
-        windows = self.rows[np.asarray(stations)[..., None] + np.arange(ROWS), columns]
-        if np.isnan(windows).any():
-            windows[np.isnan(windows).any(axis=-1)] = 0
+        rows = np.asarray(stations)[..., None] + np.arange(ROWS)
+        windows = self.rows[rows, columns]
+        windows[~self.has_data[rows, columns]] = 0
         return judge(windows)
 
 

@@ -1,8 +1,8 @@
 """
 Print the figures on motions, oscillations and tracks in docs/accuracy.rst and docs/speed.rst.
 
-Name sections to run only those: noise, limit, real, tracks, growth. The real sequences are looked for in the folder
-that SUNPY_WTMM_DATA_DIR names; see CONTRIBUTING.md.
+Name sections to run only those: noise, search, limit, real, tracks, growth. The real sequences are looked for in the
+folder that SUNPY_WTMM_DATA_DIR names; see CONTRIBUTING.md.
 """
 
 import os
@@ -15,11 +15,15 @@ from pathlib import Path
 import astropy.units as u
 import numpy as np
 import sunpy.map
+from astropy.time import Time
 from scipy import ndimage, signal
+from sunpy.coordinates import Helioprojective
 from sunpy.map import GenericMap
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm import data
+from sunpy_wtmm.tracking import Motion
+from sunpy_wtmm.tracking._search import oscillations_in
 
 CADENCE = 12 * u.s
 # On the disk, in Mm.
@@ -55,6 +59,34 @@ def noise() -> None:
     for name, truth in truths.items():
         within = [abs(getattr(fit, name) - truth) < 2 * getattr(fit, f"{name}_error") for fit in fits]
         print(f"{name} within two stated errors, in red noise: {np.mean(within):.0%}")
+
+
+def search() -> None:
+    """Count the loops that find_oscillations calls significant, given motions of 15 places instead of images."""
+    rng, places, trials = np.random.default_rng(0), np.linspace(0.05, 0.95, 15), 200
+
+    def white(frames: int) -> np.ndarray:
+        # Neighbouring places share their pixels.
+        return np.sqrt(3) * ndimage.uniform_filter1d(rng.normal(size=(frames, len(places))), 3, mode="wrap")
+
+    def motion(values: np.ndarray) -> Motion:
+        times = Time("2014-03-01") + np.arange(len(values)) * CADENCE
+        errors, angles = np.ones(values.shape) * u.Mm, np.zeros((len(places), 2))
+        return Motion(times, places * u.Mm, values * u.Mm, errors, angles, Helioprojective(), 1 * u.arcsec)
+
+    def kink(t: np.ndarray) -> np.ndarray:
+        return np.outer(np.exp(-t) * np.sin(2 * np.pi * (3 * t + rng.uniform())), np.sin(np.pi * places))
+
+    kinds = {
+        "white noise": lambda: white(100),
+        "red noise": lambda: signal.lfilter([1], [1, -0.8], white(150), axis=0)[50:] + white(100),
+        "a random walk": lambda: white(100).cumsum(axis=0) + white(100),
+        "a smooth wander": lambda: 8 * ndimage.gaussian_filter1d(white(140), 3, axis=0)[20:-20] + white(100),
+        "three damped cycles of 3 sigma in 30 frames": lambda: 3 * kink(np.linspace(0, 1, 30)) + white(30),
+    }
+    for name, make in kinds.items():
+        table = oscillations_in([motion(make()) for _ in range(trials)], (0, np.inf))
+        print(f"significant, {name}: {np.mean(table['significant']):.1%}")
 
 
 def real_maps(name: str) -> list[GenericMap]:
@@ -141,14 +173,14 @@ def growth() -> None:
             meta = {**first.map.meta, "date-obs": (first.map.date + index * CADENCE).isot}
             yield sunpy.map.Map(rng.poisson(image.clip(0)).astype(np.float32), meta)
 
-    def search(count: int) -> None:
+    def run(count: int) -> None:
         wtmm.find_oscillations(frames(count), first.loops, solar_rotation=False)
 
-    search(len(cycle))
+    run(len(cycle))
     for count in (100, 1000):
-        seconds = timed(search, count)[1] - timed(lambda count: sum(1 for _ in frames(count)), count)[1]
+        seconds = timed(run, count)[1] - timed(lambda count: sum(1 for _ in frames(count)), count)[1]
         tracemalloc.start()
-        search(count)
+        run(count)
         peak = tracemalloc.get_traced_memory()[1] / 2**20
         tracemalloc.stop()
         print(f"find_oscillations, {count} frames: {seconds:.1f} s, {peak:.0f} MiB")
@@ -166,7 +198,7 @@ def timed(function: Callable, *arguments: object) -> tuple:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (noise, limit, real, tracks, growth)}
+    sections = {each.__name__: each for each in (noise, search, limit, real, tracks, growth)}
     for name in sys.argv[1:] or sections:
         try:
             sections[name]()

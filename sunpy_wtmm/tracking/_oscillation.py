@@ -13,6 +13,9 @@ from ._waves import RIVALRY, TREND_TERMS, Finding, Solution, Trial, WaveFitter, 
 FALSE_ALARM_LIMIT = 0.01
 # Anything slower cannot be told from a trend.
 FEWEST_CYCLES = 1.5
+# In cycles over the series. Closer to one cycle in two samples, a wave has no definite amplitude, and may be no more
+# than exposures that alternate.
+BELOW_NYQUIST = 0.5
 # Searching in frequency and decay counts as this many tries per cycle in the range; see benchmarks/waves.py.
 TRIES_PER_CYCLE = 1.0
 # So many peaks of each spectrum are judged, and the best of those refined.
@@ -119,8 +122,8 @@ def fit_oscillation(times: Any, displacement: Any, *, error: Any = None, periods
     error : `~astropy.units.Quantity` or `~astropy.table.Column`, optional
         The standard error of each value. Only their ratios count: the scatter about the fit sets their level.
     periods : pair of `~astropy.units.Quantity`, optional
-        The shortest and the longest period to search. The default, and the most, is from two samples to two thirds
-        of the duration. A fit that is best beyond the range is not significant.
+        The shortest and the longest period to search. The default, and the most, is from just over two samples to
+        two thirds of the duration. A fit that is best beyond the range is not significant.
 
     Returns
     -------
@@ -182,10 +185,11 @@ def frequency_range(seconds: np.ndarray, periods: tuple[float, float]) -> tuple[
     span, cadence = np.ptp(seconds), np.median(np.diff(seconds))
     if span > LONGEST_SERIES * cadence:
         raise ValueError(f"The times span {span:.3g} s in steps of {cadence:.3g} s. Take each run of them by itself.")
-    shortest, longest = max(periods[0], 2 * cadence), min(periods[1], span / FEWEST_CYCLES)
+    fastest, slowest = span / (span / (2 * cadence) - BELOW_NYQUIST), span / FEWEST_CYCLES
+    shortest, longest = max(periods[0], fastest), min(periods[1], slowest)
     if shortest >= longest:
         raise ValueError(
-            f"These times can show periods from {2 * cadence:.3g} s to {span / FEWEST_CYCLES:.3g} s, "
+            f"These times can show periods from {fastest:.3g} s to {slowest:.3g} s, "
             "and none of those is in the range. Widen periods."
         )
     return float(span / longest), float(span / shortest)

@@ -54,7 +54,7 @@ def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: An
 
     Each loop's motion is measured, and searched in stretches of every length for a steady or damped wave that lasts
     all or part of the time. Significance allows for red noise and for all that was searched, so that a still loop is
-    called significant less than once in a hundred times.
+    called significant about once in a hundred times.
 
     Parameters
     ----------
@@ -63,8 +63,8 @@ def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: An
     loops : `~sunpy_wtmm.LoopSet`
         As seen in any one of them, best the middle one.
     periods : pair of `~astropy.units.Quantity`, optional
-        The shortest and the longest period to search. The default, and the most, is from two frames to two thirds of
-        the duration.
+        The shortest and the longest period to search. The default, and the most, is from just over two frames to
+        two thirds of the duration.
     **options
         For `measure_motion`.
 

@@ -104,6 +104,13 @@ def test_the_error_of_a_period_covers_its_aliases():
         assert abs(fit.period - 150 * u.s) < 3 * fit.period_error < 30 * u.s
 
 
+def test_values_that_only_alternate_are_no_oscillation():
+    frames = np.arange(40)
+    values = (-1.0) ** frames + np.random.default_rng(0).normal(0, 0.2, 40)
+    assert not fit_oscillation(frames * u.s, values * u.Mm).significant
+    assert fit_oscillation(frames * u.s, (values * np.cos(frames / 4)) * u.Mm).significant
+
+
 def test_errors_weigh_the_points():
     errors = np.where(np.arange(len(T)) % 2, 2.0, 0.02)
     fit = fit_oscillation(T * u.s, (wave(T) + noise(0, errors)) * u.Mm, error=1000 * errors * u.km)

@@ -84,7 +84,7 @@ def run(options: Namespace) -> int:
     for row in table[table["significant"]]:
         doubt = "" if row["blended_with"] is np.ma.masked else f", or is blended with loop {row['blended_with']}"
         print(f"Loop {row['loop']} sways by {row['amplitude']:.2g} with a period of {row['period']:.4g}{doubt}")
-    print(f"Oscillations in {table['significant'].sum()} of {len(table)} loops; chance alone gives up to 1 in 100")
+    print(f"Oscillations in {table['significant'].sum()} of {len(table)} loops; chance alone gives about 1 in 100")
     save_table(table, output, options, "rows")
     with atomic_path(options.plot, options.overwrite) as partial:
         figure = oscillations_figure(smap, loops, motions, table)

@@ -125,11 +125,13 @@ def add_tube(image: np.ndarray, axis: np.ndarray, peak: np.ndarray | float, sigm
     patch += (in_y.T * np.float32(peak * 0.5 / (np.sqrt(2 * np.pi) * sigma))) @ in_x
 
 
-def drawn_loops(rng: np.random.Generator, side: int, pixel: float) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
+def drawn_loops(
+    rng: np.random.Generator, side: int, pixel: float, large_share: float = 0.75
+) -> tuple[np.ndarray, np.ndarray, list[np.ndarray]]:
     """Draw one large region or many small ones, seen from any angle. Give the light, the footpoints and the axes."""
     light, feet, axes = np.zeros((side, side)), np.zeros((side, side)), []
     room = side * pixel / AIA_PIXEL / 640
-    is_large = rng.random() < 0.75
+    is_large = rng.random() < large_share
     for _ in range(1 if is_large else 10):
         size = room * rng.uniform(0.75, 1.1) if is_large else max(pixel / AIA_PIXEL, 1) * rng.uniform(0.07, 0.25)
         view = Rotation.from_euler("zxz", [rng.uniform(0, 7), rng.uniform(0, 1.45), rng.uniform(0, 7)]).as_matrix()[:2]
@@ -177,19 +179,21 @@ def plain(seed: int) -> tuple[Scene, list[np.ndarray]]:
         path += complex(*rng.uniform(0.25, 0.75, 2)) * side - path.mean()
         axis, sigma = np.column_stack([path.real, path.imag]), min(0.85 * 10 ** rng.random(), length / 20 + 0.8)
         peak = 12 * 60 ** rng.random() * np.exp(rng.choice([0, 1.5]) * np.cos(2 * np.pi * along / length + np.pi))
+        if rng.random() < 0.15:
+            peak *= np.abs(2 * along / length) / 2
         add_tube(light, axis, peak, sigma * min(1, 1.2 / pixel))
         axes.append(axis[::2])
     exposure = rng.choice([1, 1, 4, 1e6])
     return Scene(rng.poisson((300 * shadows(rng, side, 0.4) + light) * exposure).astype(float), pixel), axes
 
 
-def simulated(seed: int) -> tuple[Scene, list[np.ndarray]]:
+def simulated(seed: int, large_share: float = 0.75) -> tuple[Scene, list[np.ndarray]]:
     """Draw loops on a corona with moss, bright points, dark lanes and steps, in any pixels and at any noise."""
     rng = np.random.default_rng([seed, 11])
     pixel, side = [(0.6, 560), (0.6, 560), (0.6, 400), (0.22, 900), (0.5, 640), (1.0, 400), (1.6, 256), (2.4, 170)][
         seed % 8
     ]
-    light, feet, axes = drawn_loops(rng, side, pixel)
+    light, feet, axes = drawn_loops(rng, side, pixel, large_share)
 
     def blotches(size: float) -> np.ndarray:
         field = np.fft.irfft2(ndimage.fourier_gaussian(np.fft.rfft2(rng.normal(size=light.shape)), size, n=side))

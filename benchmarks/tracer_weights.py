@@ -8,7 +8,7 @@ so that the others can test the result. It needs SUNPY_WTMM_DATA_DIR, and takes 
 
 import json
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy import sparse, special
@@ -26,7 +26,7 @@ from sunpy_wtmm._curves import EvenPoints, starts_from_sizes
 from sunpy_wtmm._image import clean_image
 from sunpy_wtmm.detect import LEAST_WIDEST, WIDEST, prepare_tracer
 
-SIMULATED, PLANTED, PLAIN = 128, 24, 180
+SIMULATED, SMALL, PLANTED, PLAIN = 128, 96, 24, 180
 # The pixels in which each real image is remade. Those of about the original size are each other's references.
 REMAKES = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
 HIDDEN, STEPS, BATCH, DECAY = 24, 30_000, 512, 6e-5
@@ -85,11 +85,9 @@ class Case:
         """Give the share of references that have a loop, and a change of loop, at each station; and their weights."""
         index, on_loop = self.stations.shifted, []
         for hits in self.hits:
-            if self.truth is None:
-                around = sum(hits[index(k)] for k in range(-CONFIRMING, CONFIRMING + 1)) / (2 * CONFIRMING + 1)
-                on_loop.append(largest(hits.multiply(around)) > 0.7)
-            else:
-                on_loop.append(largest(hits))
+            around = sum(hits[index(k)] for k in range(-CONFIRMING, CONFIRMING + 1)) / (2 * CONFIRMING + 1)
+            free = hits - hits.multiply(self.taken(hits))
+            on_loop.append(largest(free.multiply(around)) > 0.7 if self.truth is None else largest(free))
         share = np.mean(on_loop, axis=0)
         if self.truth is None:
             # Ridges in moss come out again too, but they are short.
@@ -98,8 +96,17 @@ class Case:
         same, known = self.agreement([index(-CHANGE_REACH)], [index(CHANGE_REACH)])
         return np.array([share, 1 - same]), self.weight * np.array([np.ones(len(share)), known])
 
+    def taken(self, hits: sparse.csr_matrix) -> sparse.csr_matrix:
+        """Mark, for each station, the curve that an earlier candidate alongside already stands for."""
+        forerunner, aside = self.stations.forerunner
+        shifted = self.stations.shifted
+        around = hits.multiply(sum(hits[shifted(k)] for k in range(-2 * CONFIRMING, 2 * CONFIRMING + 1, 2))).tocsr()
+        curve = np.asarray(around.argmax(axis=1)).ravel()
+        is_taken = (aside < 1.5) & (largest(around)[forerunner] > CONFIRMING)
+        return sparse.csr_matrix((is_taken.astype(float), (self.stations.index, curve[forerunner])), hits.shape)
+
     def agreement(self, here: list[np.ndarray], there: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-        """Among the references with a loop at both stretches, give the share in which it is the same, and their share."""
+        """Of the references with a loop at both stretches, give the share in which it is one loop, and their share."""
         same = known = 0
         for hits in self.hits:
             one, other = (sum(hits[each] for each in stretch) / len(stretch) for stretch in (here, there))
@@ -166,6 +173,9 @@ def scenes() -> Iterator[tuple[list[Scene], list[np.ndarray] | None]]:
         original = Scene(data, AIA_PIXEL)
         views = [original, *(remade(original, pixel, rng.uniform(-12, 12), 0.5, rng) for pixel in REMAKES)]
         yield [view._replace(centre=anywhere(rng)) for view in views], None
+    for seed in range(SIMULATED, SIMULATED + SMALL):
+        scene, axes = simulated(seed, large_share=0)
+        yield [scene._replace(centre=anywhere(rng))], axes
 
 
 def fit(examples: list[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]) -> dict:
@@ -210,14 +220,20 @@ def rounded(values: np.ndarray) -> list:
     return values.astype(float).round(3).tolist()
 
 
-def main() -> None:
-    """Fit twice: the second time, real images are compared with the loops that the first weights leave."""
+def all_cases() -> list[Case]:
+    """Search every scene."""
     cases = []
     for views, truth in scenes():
         group = [case for case in (Case(view, truth) for view in views) if case.clues]
         for case in group:
             case.siblings = [each for each in group if each is not case and abs(each.scene.pixel - AIA_PIXEL) < 0.1]
         cases += group
+    return cases
+
+
+def main() -> None:
+    """Fit twice: the second time, real images are compared with the loops that the first weights leave."""
+    cases = all_cases()
     weights = network.fitted_weights()
     for _ in range(2):
         for case in cases:

@@ -43,8 +43,9 @@ def detect_loops(
     Find the coronal loops in an image, each as one smooth curve on its axis.
 
     The maxima of a directional wavelet, at several widths, are compared with the clutter around them. The clearest is
-    followed both ways, fitted as a tube and subtracted; then the next. Moss, particle hits, bad rows, the limb and the
-    rims of gaps are left out. The defaults need no tuning for an instrument, a unit or an exposure.
+    followed both ways, fitted as a tube and subtracted; then the next. All these candidates are then cut, kept and
+    joined together. Moss, particle hits, bad rows, the limb and the rims of gaps are left out. The defaults need no
+    tuning for an instrument, a unit or an exposure.
 
     Parameters
     ----------
@@ -54,9 +55,11 @@ def detect_loops(
         Keep loops whose significance is at least ``1 / sensitivity``. 2 finds fainter loops and more false ones; 0.5
         keeps only clear ones. Between 0.1 and 10.
     min_width, max_width : `~astropy.units.Quantity`, optional
-        The range of full widths at half maximum, in pixels or as angles.
+        The range of full widths at half maximum, in pixels or as angles. By default up to 24 pixels of about AIA's
+        size: that is 48 much finer pixels, or 12 much coarser ones.
     min_length : `~astropy.units.Quantity`, optional
-        Drop shorter loops. In pixels or as an angle.
+        Drop shorter loops. In pixels or as an angle. By default 14 pixels of about AIA's size: that is 28 much finer
+        pixels, or 8 much coarser ones.
     dark : bool, optional
         Find dark curves instead, such as fibrils and filament threads. Their brightness is negative.
     threads : int, optional
@@ -70,6 +73,7 @@ def detect_loops(
 
     See Also
     --------
+    trace_loop : One whole loop, from a few clicks.
     detect_edges : The published method, whose curves lie on the loops' flanks.
 
     Examples

@@ -2,7 +2,7 @@
 The grid on which loops are traced, chosen so that the same Sun looks the same in any telescope's pixels.
 
 A loop is as long, and bends as fast, in megametres whatever the pixel. So coarse pixels are subdivided, and in fine
-ones all lengths are doubled. The grid's blocks are laid out from the brightest pixel, so that a crop does not move them.
+ones all lengths are doubled. The grid's blocks are laid out from the brightest pixel, so a crop does not move them.
 """
 
 from dataclasses import dataclass

@@ -32,7 +32,7 @@ def station_clues(stations: Stations, tracer: Tracer, marks: Marks) -> dict[str,
     seen, levels, skews = _cross_sections(stations, tracer)
     turn = stations.heading[stations.shifted(1)] - stations.heading[stations.shifted(-1)]
     levels["bend"] = np.arcsinh(20 * turn)
-    clues = _candidate_clues(stations, tracer)
+    clues = _candidate_clues(stations, tracer) | _repetition(stations)
     [clues["foreshortening"]] = stations.means(_foreshortening(stations, tracer, marks), WIDE)
 
     near, wide = stations.means(np.array(list(seen.values())), NEAR, WIDE)
@@ -69,6 +69,21 @@ def _candidate_clues(stations: Stations, tracer: Tracer) -> dict[str, np.ndarray
         "width": np.log(stations.tube[SIGMA] / tracer.canvas.unit),
         "coarseness": np.full(len(scale), math.log(tracer.canvas.pixel)),
         "fineness": np.full(len(scale), math.log(tracer.canvas.unit)),
+    }
+
+
+def _repetition(stations: Stations) -> dict[str, np.ndarray]:
+    """A tube that was subtracted imperfectly is found again, on much the same axis and fainter."""
+    forerunner, aside = stations.forerunner
+    overlap = 1 / (1 + (2 * aside) ** 2)
+    flux = stations.tube[FLUX]
+    fainter = overlap * (flux[forerunner] - flux) / (flux[forerunner] + flux + 1e-9)
+    near, wide, whole = stations.means(np.array([overlap, fainter]), NEAR, WIDE, WHOLE)
+    return {
+        "overlap, near": near[0],
+        "overlap, wide": wide[0],
+        "overlap, whole": whole[0],
+        "overlap with a brighter one": wide[1],
     }
 
 

@@ -42,7 +42,7 @@ def _entries(entry: int, partner: dict[int, int]) -> Iterator[int]:
 
 
 def joined_tube(entries: list[int], stations: Stations, ends: Ends) -> np.ndarray:
-    """String pieces together, with a bridge in place of the ends that meet."""
+    """Make one tube of some pieces, with a bridge in place of the ends that meet."""
     parts = []
     for number, entry in enumerate(entries):
         is_first, is_last = number == 0, number == len(entries) - 1

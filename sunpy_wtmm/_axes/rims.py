@@ -1,8 +1,8 @@
 """
 What looks like a loop but belongs to the telescope or to the Sun's outline.
 
-The tracer follows these like anything else, and subtracting them uncovers the loops that cross them. They are then known
-by their shape: no loop keeps its distance from the Sun's centre, or from the image's edge, for long.
+The tracer follows these like anything else, and subtracting them uncovers the loops that cross them. They are then
+known by their shape: no loop keeps its distance from the Sun's centre, or from the image's edge, for long.
 """
 
 from collections.abc import Sequence
@@ -70,10 +70,13 @@ def on_rims(stations: Stations, canvas: Canvas, marks: Marks) -> np.ndarray:
     x, y = canvas.to_image(stations.tube[X], stations.tube[Y])
     last_pixel = complex(*canvas.to_image(canvas.image.shape[1] - 1, canvas.image.shape[0] - 1))
     sigma = stations.tube[SIGMA] / canvas.pixel
-    distance = np.min([x, y, last_pixel.real - x, last_pixel.imag - y, _distance_to(marks.no_data, x, y)], axis=0)
-    found = _along_edges(stations, distance * canvas.pixel, distance < EDGE_MARGIN + EDGE_FLANK * sigma)
-    found |= _along_lines(stations, y, x, sigma, marks.bad_rows)
+    found = _along_lines(stations, y, x, sigma, marks.bad_rows)
     found |= _along_lines(stations, x, y, sigma, marks.bad_columns)
+    to_edges = [np.minimum(x, last_pixel.real - x), np.minimum(y, last_pixel.imag - y)]
+    if marks.no_data.any():
+        to_edges.append(_distance_to(marks.no_data, x, y))
+    for distance in to_edges:
+        found |= _along_edges(stations, distance * canvas.pixel, distance < EDGE_MARGIN + EDGE_FLANK * sigma)
     if np.isfinite(marks.sun_radius):
         found |= _along_circles(stations, marks.in_solar_radii(stations, canvas), marks, last_pixel)
     return found
@@ -103,8 +106,6 @@ def _along_lines(
 
 
 def _distance_to(no_data: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    if not no_data.any():
-        return np.full(len(x), np.inf)
     # Smoothing evens out the staircase of a slanting edge.
     distances = ndimage.gaussian_filter(GAP_STEP * ndimage.distance_transform_edt(~no_data), 2)
     return ndimage.map_coordinates(distances, [y / GAP_STEP, x / GAP_STEP], order=1, mode="nearest")

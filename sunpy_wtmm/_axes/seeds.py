@@ -51,7 +51,7 @@ class Seeds:
         self._waiting = seeds[np.argsort(-seeds[:, _CONTRAST], kind="stable")]
 
     def next_path(self, contrast: float, least_score: float) -> tuple[np.ndarray, float] | None:
-        """Follow the seeds above a contrast until a path earns a score. Give it in the image's pixels, and its score."""
+        """Follow seeds above a contrast until a path earns a score. Give it in the image's pixels, and its score."""
         if not len(self._waiting) or self._waiting[0, _CONTRAST] <= contrast:
             return None
         used, points, score = _follow_seeds(

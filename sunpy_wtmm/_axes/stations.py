@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.spatial import cKDTree
 
 from .._curves import starts_from_sizes
 from .._runtime.compiled import compiled
@@ -13,10 +14,12 @@ from .._wavelets.directional import Band
 from .sampling import between_blocks, interpolate
 from .search import Candidate
 from .splines import resample
-from .tubes import ROWS, X, Y
+from .tubes import ROWS, SIGMA, X, Y
 
 # The distance between stations, in units of a candidate's scale along itself.
 PACE = 3.0
+# So many of the nearest stations are searched for one that runs alongside, within the angle whose sine is this.
+NEIGHBOURS, ALONGSIDE = 6, 0.3
 # The rows of what `read_bands` gives. The image's values follow.
 CLUTTER, GRAIN_ALONG, GRAIN_STRENGTH, PROFILE = 0, 1, 2, 3
 
@@ -71,6 +74,20 @@ class Stations:
     def heading(self) -> np.ndarray:
         """The tangent's angle, which runs on past a full turn."""
         return np.unwrap(np.angle(self.direction))
+
+    @cached_property
+    def forerunner(self) -> tuple[np.ndarray, np.ndarray]:
+        """The nearest station alongside on an earlier candidate, and how many σ aside it is: infinity if none."""
+        points = self.tube[[X, Y]].T
+        _, near = cKDTree(points, balanced_tree=False).query(points, min(NEIGHBOURS, len(points)))
+        offset = (self.place[near] - self.place[:, None]) * self.direction[:, None].conj()
+        is_parallel = np.abs((self.direction[near] * self.direction[:, None].conj()).imag) < ALONGSIDE
+        is_abreast = np.abs(offset.real) < 0.6 * PACE * self.inherited("scale")[near]
+        is_earlier = near < self.first[:, None]
+        sigma = np.maximum(self.tube[SIGMA, near], self.tube[SIGMA, :, None])
+        aside = np.where(is_parallel & is_abreast & is_earlier, np.abs(offset.imag) / sigma, np.inf)
+        nearest = aside.argmin(axis=1)
+        return near[self.index, nearest], aside[self.index, nearest]
 
     def inherited(self, name: str) -> np.ndarray:
         """Give each station an attribute of its candidate."""

@@ -18,7 +18,7 @@ BLOCK, SKIRT = 16, 3
 PEAK, SKIRT_LEVEL = 5.0, 2.0
 # A straight loop makes a whole ray in the spectrum. A peak must be this many times higher than its ray, at these
 # distances from it.
-ABOVE_RAY, RAY_OFFSETS = 2.0, np.array([-12, -10, -8, -6, 6, 8, 10, 12])
+ABOVE_RAY, RAY_OFFSETS = 1.6, np.array([-12, -10, -8, -6, 6, 8, 10, 12])
 
 
 def remove_ripple(image: np.ndarray, threads: int) -> None:
@@ -56,6 +56,8 @@ def _isolated(amplitude: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> t
     radius = np.hypot(signed_rows, columns)
     stretch = 1 + RAY_OFFSETS[:, None] / np.maximum(radius, RAY_OFFSETS.max())
     ray_rows, ray_columns = (np.rint(each * stretch).astype(int) for each in (signed_rows, columns))
-    ray = amplitude[ray_rows % height, np.minimum(ray_columns, width - 1)].max(axis=0)
+    # A long loop's ray is so thin that rounding may miss it.
+    beside = itertools.product((-1, 0, 1), repeat=2)
+    ray = np.max([amplitude[(ray_rows + y) % height, (ray_columns + x).clip(0, width - 1)] for y, x in beside], (0, 1))
     kept = (radius > RAY_OFFSETS.max()) & (amplitude[rows, columns] > ABOVE_RAY * ray)
     return rows[kept], columns[kept]

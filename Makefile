@@ -21,8 +21,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.with-benchmarks
-	$(BIN)/python benchmarks/speed.py
-	$(BIN)/python benchmarks/accuracy.py
+	for name in speed accuracy preprocessing measurement stereo waves; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

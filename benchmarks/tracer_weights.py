@@ -3,7 +3,7 @@ Fit the weights with which detect_loops judges its candidates, and write them in
 
 Simulated and planted loops have a known truth. In a real active region, a loop is what comes out again when the image
 is turned, shifted and given more noise. Real quiet Sun is taken to have none. Only the odd-numbered cut-outs are used,
-so that the others can test the result. It needs SUNPY_WTMM_DATA_DIR, and takes a few minutes.
+so that the others can test the result. It needs SUNPY_WTMM_DATA_DIR, and takes ten minutes.
 """
 
 import json
@@ -16,7 +16,7 @@ from scipy.spatial import cKDTree
 from tracer_scenes import AIA_PIXEL, Scene, anywhere, foreshortened, plain, planted, real_images, remade, simulated
 
 from sunpy_wtmm._axes import network
-from sunpy_wtmm._axes.axes import assemble, judge_stations
+from sunpy_wtmm._axes.axes import judge_stations
 from sunpy_wtmm._axes.canvas import USUAL_PIXEL, zoom_for
 from sunpy_wtmm._axes.clues import station_clues
 from sunpy_wtmm._axes.pieces import Ends, join_clues, possible_joins
@@ -29,11 +29,13 @@ from sunpy_wtmm.detect import LEAST_WIDEST, WIDEST, prepare_tracer
 SIMULATED, SMALL, PLANTED, PLAIN = 128, 96, 24, 180
 # The pixels in which each real image is remade. Those of about the original size are each other's references.
 REMAKES = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
-HIDDEN, STEPS, BATCH, DECAY = 24, 30_000, 512, 6e-5
+HIDDEN, STEPS, BATCH, DECAY = 48, 50_000, 512, 6e-5
 # In stations: how far each way a reference must go along to confirm a real loop, and across which a change is told.
 CONFIRMING, CHANGE_REACH = 6, 7
 # The stations of a usual image.
 USUAL_STATIONS = 3000
+# What a station of the quiet Sun counts. At full weight, faint loops near the limb are lost with the false ones.
+QUIET_WEIGHT = 0.4
 
 
 @dataclass
@@ -50,20 +52,16 @@ class Case:
         self.tracer, marks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
         self.stations = Stations.along(self.tracer.run())
         self.clues = station_clues(self.stations, self.tracer, marks) if self.stations.candidates else {}
-        self.publish([each.tube for each in self.stations.candidates])
+        self.curves = even_points([self.in_original(each.tube) for each in self.stations.candidates])
 
     @property
     def weight(self) -> float:
         """What a station counts. An image with few would otherwise hardly count at all."""
-        return 1.0 if self.truth == [] else min(np.sqrt(USUAL_STATIONS / len(self.stations.index)), 3)
+        return QUIET_WEIGHT if self.truth == [] else min(np.sqrt(USUAL_STATIONS / len(self.stations.index)), 3)
 
     def in_original(self, tube: np.ndarray) -> np.ndarray:
         """Give a tube's axis in the pixels of the image that this one was remade from."""
         return self.scene.in_original(np.column_stack(self.tracer.canvas.to_image(*tube[:2])))
-
-    def publish(self, tubes: list[np.ndarray]) -> None:
-        """Set the curves that siblings compare themselves with."""
-        self.curves = even_points([self.in_original(tube) for tube in tubes])
 
     def look_up(self) -> None:
         """Find the curves of each reference that pass through each station."""
@@ -232,18 +230,15 @@ def all_cases() -> list[Case]:
 
 
 def main() -> None:
-    """Fit twice: the second time, real images are compared with the loops that the first weights leave."""
+    """Fit the judge of stations, and then that of the joins between the pieces that it leaves."""
     cases = all_cases()
+    for case in cases:
+        case.look_up()
     weights = network.fitted_weights()
-    for _ in range(2):
-        for case in cases:
-            case.look_up()
-        weights["stations"] = fit([(case.clues, *case.station_answers()) for case in cases])
-        for case in cases:
-            case.judge()
-        weights["joins"] = fit([case.joins() for case in cases])
-        for case in cases:
-            case.publish([loop.tube for loop in assemble(case.stations, case.tracer, case.odds, case.pieces, 1.5)])
+    weights["stations"] = fit([(case.clues, *case.station_answers()) for case in cases])
+    for case in cases:
+        case.judge()
+    weights["joins"] = fit([case.joins() for case in cases])
     text = json.dumps(weights).replace("], ", "],\n").replace("{", "{\n").replace("}", "\n}")
     network.WEIGHTS_FILE.write_text(text + "\n", encoding="utf-8")
 

@@ -174,7 +174,8 @@ def test_sensitivity_and_minimum_length(region, arcs):
 def test_same_loops_whichever_way_the_image_is_stored(region, turns, mirror):
     data = region.map.data[100:400, 60:451]
     y, x = (np.rot90(each[::mirror], turns) for each in np.indices(data.shape, float))
-    upright, turned = (pixels(wtmm.detect_loops(as_map(each))) for each in (data, np.rot90(data[::mirror], turns)))
+    maps = (as_map(each, centre=(0, 0)) for each in (data, np.rot90(data[::mirror], turns)))
+    upright, turned = (pixels(wtmm.detect_loops(each)) for each in maps)
     for a, b in zip(upright, turned, strict=True):
         back = [ndimage.map_coordinates(each, b.T[::-1], order=1, mode="nearest") for each in (x, y)]
         np.testing.assert_allclose(np.transpose(back), np.clip(a, 0, [390, 299]), atol=1e-6)

@@ -21,12 +21,12 @@ from .stations import Stations
 from .tubes import ERROR, FLUX, SIGMA, X, Y
 
 # The evidence, summed over stations, of a loop whose significance is 1.
-SIGNIFICANT_EVIDENCE = 8.0
+SIGNIFICANT_EVIDENCE = 12.0
 # The log odds that are given to a station on the limb or another rim, whatever its clues say.
 ON_RIM_ODDS = -10.0
 # The log odds above which a station is kept, and a join made. Both are below even: a loop that is cut short or in two
 # costs its user more than a few doubtful pixels do.
-ON_LOOP_ODDS, JOIN_ODDS = -0.5, -0.4
+ON_LOOP_ODDS, JOIN_ODDS = -0.4, -0.4
 
 
 class Axis(NamedTuple):

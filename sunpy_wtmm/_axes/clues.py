@@ -13,7 +13,21 @@ import numpy as np
 from .._wavelets.filter_bank import FLANK
 from .rims import Marks
 from .search import Tracer
-from .stations import CLUTTER, GRAIN_ALONG, GRAIN_STRENGTH, PACE, PROFILE, Stations, read_bands
+from .stations import (
+    AFTER,
+    BEFORE,
+    CLUTTER,
+    GRAIN_ALONG,
+    GRAIN_STRENGTH,
+    NEAR,
+    PACE,
+    PROFILE,
+    WHOLE,
+    WIDE,
+    Stations,
+    read_bands,
+)
+from .surroundings import neighbourhood_clues, repetition_clues
 from .tubes import FLUX, SIGMA
 
 # In σ: where a cross-section is read. The outermost offset reaches past a dark lane beside it.
@@ -23,8 +37,6 @@ CROSS_SECTION, RIDGE = np.array([-FAR, -FLANK, -1, 0, 1, FLANK, FAR]), np.array(
 ABOVE_FLANKS = 1 - math.exp(-(FLANK**2) / 2)
 # Texture has a height, so it looks no flatter than it does where the squared distance from the centre is this.
 MOST_FORESHORTENED = 0.95
-# In stations: the stretches over which clues are averaged.
-NEAR, WIDE, BEFORE, AFTER, WHOLE = (-1, 1), (-6, 6), (-12, -2), (2, 12), (-10_000, 10_000)
 
 
 def station_clues(stations: Stations, tracer: Tracer, marks: Marks) -> dict[str, np.ndarray]:
@@ -32,7 +44,7 @@ def station_clues(stations: Stations, tracer: Tracer, marks: Marks) -> dict[str,
     seen, levels, skews = _cross_sections(stations, tracer)
     turn = stations.heading[stations.shifted(1)] - stations.heading[stations.shifted(-1)]
     levels["bend"] = np.arcsinh(20 * turn)
-    clues = _candidate_clues(stations, tracer) | _repetition(stations)
+    clues = _candidate_clues(stations, tracer) | repetition_clues(stations)
     [clues["foreshortening"]] = stations.means(_foreshortening(stations, tracer, marks), WIDE)
 
     near, wide = stations.means(np.array(list(seen.values())), NEAR, WIDE)
@@ -55,7 +67,7 @@ def station_clues(stations: Stations, tracer: Tracer, marks: Marks) -> dict[str,
     near, wide = stations.means(np.array(list(skews.values())), (-2, 2), (-12, 12))
     for name, near_mean, wide_mean in zip(skews, near, wide, strict=True):
         clues[f"{name}, near"], clues[f"{name}, wide"] = np.abs(near_mean), np.abs(wide_mean)
-    return clues
+    return clues | neighbourhood_clues(stations, clues, tracer.canvas.unit)
 
 
 def _candidate_clues(stations: Stations, tracer: Tracer) -> dict[str, np.ndarray]:
@@ -69,21 +81,6 @@ def _candidate_clues(stations: Stations, tracer: Tracer) -> dict[str, np.ndarray
         "width": np.log(stations.tube[SIGMA] / tracer.canvas.unit),
         "coarseness": np.full(len(scale), math.log(tracer.canvas.pixel)),
         "fineness": np.full(len(scale), math.log(tracer.canvas.unit)),
-    }
-
-
-def _repetition(stations: Stations) -> dict[str, np.ndarray]:
-    """A tube that was subtracted imperfectly is found again, on much the same axis and fainter."""
-    forerunner, aside = stations.forerunner
-    overlap = 1 / (1 + (2 * aside) ** 2)
-    flux = stations.tube[FLUX]
-    fainter = overlap * (flux[forerunner] - flux) / (flux[forerunner] + flux + 1e-9)
-    near, wide, whole = stations.means(np.array([overlap, fainter]), NEAR, WIDE, WHOLE)
-    return {
-        "overlap, near": near[0],
-        "overlap, wide": wide[0],
-        "overlap, whole": whole[0],
-        "overlap with a brighter one": wide[1],
     }
 
 

@@ -20,6 +20,8 @@ from .tubes import ROWS, SIGMA, X, Y
 PACE = 3.0
 # So many of the nearest stations are searched for one that runs alongside, within the angle whose sine is this.
 NEIGHBOURS, ALONGSIDE = 6, 0.3
+# In stations: the stretches over which clues are averaged.
+NEAR, WIDE, BEFORE, AFTER, WHOLE = (-1, 1), (-6, 6), (-12, -2), (2, 12), (-10_000, 10_000)
 # The rows of what `read_bands` gives. The image's values follow.
 CLUTTER, GRAIN_ALONG, GRAIN_STRENGTH, PROFILE = 0, 1, 2, 3
 

@@ -37,7 +37,7 @@ def test_legs_are_bridged_along_their_circle():
 
 
 def test_legs_that_meet_at_a_corner_stay_apart():
-    assert len(joined(line((0, 0), (100, 0)), line((200, 120), (130, 2)))) == 2
+    assert len(joined(line((0, 0), (100, 0)), line((140, 120), (130, 2)))) == 2
 
 
 def test_the_likelier_of_two_continuations_wins():

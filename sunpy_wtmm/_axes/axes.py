@@ -21,7 +21,7 @@ from .stations import Stations
 from .tubes import ERROR, FLUX, SIGMA, X, Y
 
 # The evidence, summed over stations, of a loop whose significance is 1.
-SIGNIFICANT_EVIDENCE = 12.0
+SIGNIFICANT_EVIDENCE = 11.5
 # The log odds that are given to a station on the limb or another rim, whatever its clues say.
 ON_RIM_ODDS = -10.0
 # The log odds above which a station is kept, and a join made. Both are below even: a loop that is cut short or in two
@@ -43,7 +43,11 @@ def judge_stations(
     [odds] = stations.means(log_odds("stations", clues), (-1, 1))
     odds[0, on_rim] = ON_RIM_ODDS
     on_loop, changes = odds
-    return odds, find_pieces(stations, on_loop - ON_LOOP_ODDS + math.log(sensitivity), changes)
+    return odds, find_pieces(stations, on_loop - _least_odds(sensitivity), changes)
+
+
+def _least_odds(sensitivity: float) -> float:
+    return ON_LOOP_ODDS - math.log(sensitivity)
 
 
 def assemble(
@@ -53,7 +57,9 @@ def assemble(
     ends = Ends.of(stations, pieces)
     a, b = possible_joins(ends, tracer.canvas.unit)
     [join_odds] = log_odds("joins", join_clues(stations, tracer, pieces, ends, a, b, odds))
-    totals = np.append(0, np.cumsum(np.logaddexp(0, odds[0]))) / SIGNIFICANT_EVIDENCE
+    # A station that is barely kept adds nothing, so that length alone does not make a doubtful curve significant.
+    evidence = np.logaddexp(0, odds[0]) - np.logaddexp(0, _least_odds(sensitivity))
+    totals = np.append(0, np.cumsum(evidence)) / SIGNIFICANT_EVIDENCE
     shares = totals[pieces[:, 1] + 1] - totals[pieces[:, 0]]
 
     loops = []

@@ -2,7 +2,7 @@
 The grid on which loops are traced, chosen so that the same Sun looks the same in any telescope's pixels.
 
 A loop is as long, and bends as fast, in megametres whatever the pixel. So coarse pixels are subdivided, and in fine
-ones all lengths are doubled. The grid's blocks are laid out from the brightest pixel, so a crop does not move them.
+ones all lengths are doubled. The grid's blocks are laid out from the brightest spot, so a crop does not move them.
 """
 
 from dataclasses import dataclass
@@ -51,7 +51,9 @@ class Canvas:
     def of(cls, image: np.ndarray, gaps: np.ndarray | None, zoom: float) -> Self:
         """Lay out an image."""
         pixel, unit = int(max(zoom, 1)), int(max(1 / zoom, 1))
-        brightest = np.unravel_index(np.argmax(image), image.shape)
+        # A lone bright pixel may be a particle hit, which the next frame lacks.
+        spots = np.minimum(image[:-1, :-1], image[1:, 1:])
+        brightest = np.unravel_index(np.argmax(spots), spots.shape)
         margin_y, margin_x = (int(-place * pixel % (PERIOD * unit)) for place in brightest)
         margins = [(margin_y, 0), (margin_x, 0)]
         if pixel > 1:

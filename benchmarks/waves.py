@@ -1,15 +1,17 @@
 """
 Print the figures on motions, oscillations and tracks in docs/accuracy.rst and docs/speed.rst.
 
-Name sections to run only those: noise, search, limit, real, tracks, growth. The real sequences are looked for in the
+Name sections to run only those: growth, noise, search, limit, real, tracks. The real sequences are looked for in the
 folder that SUNPY_WTMM_DATA_DIR names; see CONTRIBUTING.md.
 """
 
+import itertools
 import os
+import resource
 import sys
 import time
-import tracemalloc
 from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import astropy.units as u
@@ -162,33 +164,41 @@ def tracks() -> None:
 
 
 def growth() -> None:
-    """Time a search of 100 and of 1,000 simulated frames, which come from a generator, and a fit of 200 and 2,000."""
-    period = 10 * CADENCE
-    cycle = data.simulated_sequence(frames=10, cadence=CADENCE, period=period, damping_time=np.inf * u.s)
-    first, rng = cycle[0], np.random.default_rng(0)
+    """Give the time and memory for 100 and for 1,000 simulated frames, and the time of a fit of 200 and 2,000."""
+    # Each runs in a process of its own, so that the peak memory is its own.
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        for name, count in itertools.product(("find_oscillations", "track_loops"), (100, 1000)):
+            seconds, mebibytes = pool.submit(cost, name, count).result()
+            print(f"{name}, {count} frames: {seconds:.1f} s, process of {mebibytes:.0f} MiB")
+    for count in (200, 2000):
+        series = (np.arange(count) * CADENCE, np.random.default_rng(0).normal(size=count) * u.Mm)
+        seconds = min(timed(wtmm.fit_oscillation, *series)[1] for _ in range(3))
+        print(f"fit_oscillation, {count} points: {seconds:.3f} s")
+
+
+def cost(name: str, count: int) -> tuple[float, float]:
+    """Give the seconds that a function takes on frames from a generator, without making them, and the peak memory."""
+    cycle = data.simulated_sequence(frames=10, cadence=CADENCE, period=10 * CADENCE, damping_time=np.inf * u.s)
+    first, rng, making = cycle[0], np.random.default_rng(0), []
+
+    def frame(index: int) -> GenericMap:
+        image = rng.poisson(cycle[index % len(cycle)].map.data.clip(0)).astype(np.float32)
+        return sunpy.map.Map(image, {**first.map.meta, "date-obs": (first.map.date + index * CADENCE).isot})
 
     def frames(count: int) -> Iterator[GenericMap]:
         for index in range(count):
-            image = cycle[index % len(cycle)].map.data
-            meta = {**first.map.meta, "date-obs": (first.map.date + index * CADENCE).isot}
-            yield sunpy.map.Map(rng.poisson(image.clip(0)).astype(np.float32), meta)
+            smap, seconds = timed(frame, index)
+            making.append(seconds)
+            yield smap
 
     def run(count: int) -> None:
-        wtmm.find_oscillations(frames(count), first.loops, solar_rotation=False)
+        making.clear()
+        loops = [first.loops] if name == "find_oscillations" else []
+        getattr(wtmm, name)(frames(count), *loops, solar_rotation=False)
 
     run(len(cycle))
-    for count in (100, 1000):
-        seconds = timed(run, count)[1] - timed(lambda count: sum(1 for _ in frames(count)), count)[1]
-        tracemalloc.start()
-        run(count)
-        peak = tracemalloc.get_traced_memory()[1] / 2**20
-        tracemalloc.stop()
-        print(f"find_oscillations, {count} frames: {seconds:.1f} s, {peak:.0f} MiB")
-    for count in (200, 2000):
-        series = (np.arange(count) * CADENCE, rng.normal(size=count) * u.Mm)
-        print(
-            f"fit_oscillation, {count} points: {min(timed(wtmm.fit_oscillation, *series)[1] for _ in range(3)):.3f} s"
-        )
+    seconds = timed(run, count)[1] - sum(making)
+    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
 def timed(function: Callable, *arguments: object) -> tuple:
@@ -198,7 +208,8 @@ def timed(function: Callable, *arguments: object) -> tuple:
 
 
 if __name__ == "__main__":
-    sections = {each.__name__: each for each in (noise, search, limit, real, tracks, growth)}
+    # Growth comes first, while this process is small: on Linux a child's peak memory starts from its parent's.
+    sections = {each.__name__: each for each in (growth, noise, search, limit, real, tracks)}
     for name in sys.argv[1:] or sections:
         try:
             sections[name]()

@@ -21,7 +21,7 @@ LEAKAGE = 0.15
 def repair_defects(image: np.ndarray, threads: int) -> tuple[np.ndarray, list[int], list[int]]:
     """Give a copy of the image without features sharper than a telescope can make, and its bad rows and columns."""
     repaired = image.copy()
-    _remove_spikes(image, repaired)
+    remove_spikes(image, repaired)
     remove_ripple(repaired, threads)
     return repaired, _repair_rows(repaired), _repair_rows(repaired.T)
 
@@ -31,7 +31,7 @@ def _repair_rows(image: np.ndarray) -> list[int]:
     return sorted({int(y) for y, x in suspects if _repair_stretch(image[y - 2 : y + 3, x : x + STRETCH])})
 
 
-def _remove_spikes(image: np.ndarray, out: np.ndarray) -> None:
+def remove_spikes(image: np.ndarray, out: np.ndarray) -> None:
     """Level pixels far outside the range of the ring two pixels away, which any line through them would cross."""
     height = max(STRIP_PIXELS // image.shape[1], 8)
     for top in range(0, len(image) - 4, height):

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage, sparse
 
 from .._curves import starts_from_sizes
-from .._image.defects import _remove_spikes
+from .._image.defects import remove_spikes
 from .._image.strips import SPLINE_REACH, Patch
 
 # In pixels: how far apart the places along a loop are, and the stretch over which each is averaged.
@@ -80,7 +80,7 @@ def patch_without_hits(values: np.ndarray, missing: np.ndarray, window: tuple[sl
     measured = np.where(missing, np.nan, values.astype(float))
     repaired = measured.copy()
     if min(measured.shape) > 4:
-        _remove_spikes(measured, repaired)
+        remove_spikes(measured, repaired)
     return Patch.of(repaired, missing, np.array([window[1].start, window[0].start]))
 
 

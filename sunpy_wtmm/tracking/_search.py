@@ -54,7 +54,8 @@ def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: An
 
     Each loop's motion is measured, and searched in stretches of every length for a steady or damped wave that lasts
     all or part of the time. Significance allows for red noise and for all that was searched, so that a still loop is
-    called significant about once in a hundred times.
+    called significant about once in a hundred times. One that wanders smoothly passes more often, with six cycles or
+    fewer; :doc:`/how_to/oscillations` says what to check.
 
     Parameters
     ----------

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy.spatial import cKDTree
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._curves import evenly_spaced
 
 ARC = ARCS[0]
 
@@ -32,6 +33,14 @@ def test_any_arc_is_found_from_rough_points(radius, first, turn, seed):
     assert np.median(offsets(loop, curve)) < 0.3
     assert loop[0][0].separation(points[0]) < 6 * PIXEL
     assert loop[0][-1].separation(points[-1]) < 6 * PIXEL
+
+
+def test_a_hairpin_is_not_blown_up_to_a_circle():
+    parts = [line([104, 50], [104, 99.9]), arc(100, 100, 4, 0, 180), line([96, 99.9], [96, 92])]
+    hairpin = evenly_spaced(np.concatenate(parts), 0.1)
+    smap = noisy_map(tubes([hairpin], sigma=1, peak=60))
+    worst = [offsets(wtmm.trace_loop(smap, clicks_on(hairpin, smap, seed)), hairpin).max() for seed in range(10)]
+    assert np.percentile(worst, 80) < 3
 
 
 @pytest.mark.parametrize("sigma", [0.8, 2, 5, 10])

@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 from .evidence import ROWS, Verdicts
 from .search import PER_PIXEL, Reader, Strip, best_curve
-from .shapes import Guide, expected_shape, first_guide
+from .shapes import Guide, expected_shape, first_guide, tethered
 
 # A search's strip reaches this many standard deviations beyond where the loop is expected.
 SEARCH_REACH = 3.5
@@ -33,10 +33,10 @@ class Axis(NamedTuple):
 
 def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
     """Find the likeliest axis near clicks whose standard deviation is ``scatter``."""
-    guide = first_guide(clicks, scatter)
+    guide = first = first_guide(clicks, scatter)
     # A search is least sure where it begins, so the second runs backwards. Each turns the guide round.
     for in_order in (clicks, clicks[::-1]):
-        belief = expected_shape(guide, in_order, scatter)
+        belief = tethered(expected_shape(guide, in_order, scatter), guide, first, in_order, scatter)
         strip = Strip.along(read, guide, np.max(np.abs(belief.mean) + SEARCH_REACH * belief.error))
         guide = Guide.through(guide.displaced(best_curve(strip, guide, belief))[::-1])
 

@@ -18,10 +18,15 @@ DRIFT = 0.5
 LEAST_TURN = 1.0
 # Seen from above, a loop's legs end in tight hooks. The same number is larger by this much at the ends.
 END_TURN = 10.0
+# A bend is a hairpin if the loop is longer than this many of its radii. Seen edge-on, a loop has one between nearly
+# straight legs, so its curvature may change much faster there.
+HAIRPIN = 4.5
 # The first guide's coordinates vary by this share of its length, and are correlated over this share.
 SPAN, COHERENCE = 0.6, 0.8
 # It keeps this close to the clicks, as a share of their scatter: cutting a hook short is worse than a wobble.
 CLOSENESS = 0.5
+# Between two clicks, a loop leaves the first guide by about this share of their distance.
+TETHER = 0.12
 
 
 class Guide(NamedTuple):
@@ -110,8 +115,9 @@ def expected_shape(guide: Guide, clicks: np.ndarray, scatter: float) -> Belief:
     identity = np.eye(count)
     # Loops tighten and relax at a pace set by their own radius, so a hairpin may do what a wide arch may not.
     bend = ndimage.gaussian_filter1d(np.abs(guide.curvature), count / 20, mode="nearest") + LEAST_TURN / guide.length
+    sharpness = np.maximum(bend * guide.length / HAIRPIN, 1)
     bend = bend + END_TURN / guide.length * np.linspace(-1, 1, count) ** 4
-    drift = DRIFT * np.sqrt(bend**3 * step)[1:-2]
+    drift = DRIFT * np.sqrt((sharpness * bend) ** 3 * step)[1:-2]
     # An offset adds its second derivative to the guide's curvature. Each row below is one demand, over its tolerance.
     added = np.diff(identity, 2, axis=0) / step**2
     demands = [np.diff(added, axis=0) / drift[:, None], added / (bend[1:-1, None] * np.sqrt(count))]
@@ -124,6 +130,20 @@ def expected_shape(guide: Guide, clicks: np.ndarray, scatter: float) -> Belief:
     matrix = np.vstack(demands)
     covariance = np.linalg.inv(matrix.T @ matrix + identity / guide.length**2)
     return Belief(covariance @ (matrix.T @ np.concatenate(targets)), covariance)
+
+
+def tethered(belief: Belief, guide: Guide, first: Guide, clicks: np.ndarray, scatter: float) -> Belief:
+    """Hold the expected shape loosely to the first guide. A steady curvature alone would blow a hook up to a circle."""
+    fine = smooth_polyline(first.points, 0.5)
+    nearest = fine[cKDTree(fine).query(guide.points)[1]]
+    offsets = np.sum((nearest - guide.points) * guide.normals, axis=1)
+
+    gaps = np.diff(arc_lengths(clicks))
+    inner_clicks = _nearest_in_order(guide, clicks)[1:-1]
+    gap = gaps[np.searchsorted(np.sort(inner_clicks), np.arange(len(offsets)))]
+    # All stations of one gap together count as one measurement.
+    stations_in_gap = np.maximum(gap / guide.spacing, 1)
+    return belief.given(offsets, ((TETHER * gap) ** 2 + scatter**2) * stations_in_gap)
 
 
 def _nearest_in_order(guide: Guide, clicks: np.ndarray) -> np.ndarray:

@@ -236,6 +236,12 @@ def test_trace_has_occults_long_loops_and_no_detector_artefact(real, trace):
         assert points.max(axis=0).min() > 100 or points[:, 0].max() > 200, "the ripple in the dark corner"
 
 
+def test_no_loop_runs_through_the_eastern_spot_of_trace(trace):
+    for points in pixels(wtmm.detect_loops(trace)):
+        from_spot = np.hypot(*(points - [374, 541]).T)
+        assert from_spot.min() > 8 or from_spot[[0, -1]].min() < 30
+
+
 def test_quiet_sun_has_far_fewer_loops_than_active_regions(real):
     def traced(folder):
         paths = sorted(real(folder).glob("*.fits"))[::3]

@@ -16,6 +16,7 @@ from .joining import choose_joins, joined_tube
 from .network import log_odds
 from .pieces import Ends, find_pieces, join_clues, possible_joins
 from .rims import Marks, on_rims
+from .roots import cut_at_roots
 from .search import Candidate, Tracer
 from .stations import Stations
 from .tubes import ERROR, FLUX, SIGMA, X, Y
@@ -69,7 +70,7 @@ def assemble(
         if significance * sensitivity >= 1:
             main = stations.candidates[stations.owner[pieces[max(members, key=shares.__getitem__), 0]]]
             loops.append(Candidate(joined_tube(entries, stations, ends), main.band, main.scale, significance))
-    return loops
+    return [loop for loop in cut_at_roots(loops, tracer.canvas.unit) if loop.score * sensitivity >= 1]
 
 
 def find_axes(tracer: Tracer, marks: Marks, sensitivity: float) -> list[Axis]:

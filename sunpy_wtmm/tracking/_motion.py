@@ -27,6 +27,7 @@ from ._following import followed
 from ._frames import is_empty, warn_of_empty_frames
 from ._jitter import SEARCH_REACH, Jitter, Landmarks, common_shift
 from ._registration import WIDEST_WINDOW, Profiles, offsets_for, refined
+from ._slopes import with_steady_slopes
 
 # In frames: the reference for each is the mean of about this many on each side.
 MEMORY = 15
@@ -192,7 +193,8 @@ def measure_motion(
     common, common_error = jitter.shift @ outward.T, np.sqrt(jitter.error**2 @ outward.T**2)
     sigmas = apparent_sigmas(profiles[first], axes.places) if axes.sigmas is None else axes.sigmas
     readable = Profiles.of(profiles, sigmas)
-    shifts, errors = refined(readable, followed(readable, first, np.nan_to_num(common), axes.places.owners), MEMORY)
+    rough = followed(readable, first, np.nan_to_num(common), axes.places.owners)
+    shifts, errors = with_steady_slopes(readable, refined(readable, rough, MEMORY), MEMORY)
     return _motions(times, axes, shifts - common, np.hypot(errors, common_error), geometry_of(loops).frame)
 
 

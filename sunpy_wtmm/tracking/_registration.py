@@ -38,12 +38,13 @@ class Shifts(NamedTuple):
 
 
 class Match(NamedTuple):
-    """What a fit gives: the further shift and its error, the gain, and the profile without gain, level and slope."""
+    """What a fit gives: the further shift and its error, and the gain."""
 
     step: np.ndarray
     error: np.ndarray
     gain: np.ndarray
-    shape: np.ndarray
+    sharpness: np.ndarray
+    """The squared change of the reference for a shift of a pixel, without what gain, level and slope can mimic."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +115,15 @@ def _filled(profiles: np.ndarray, known: np.ndarray) -> np.ndarray:
     return values
 
 
+def derivative_of(profiles: np.ndarray) -> np.ndarray:
+    """Give the change per pixel, to fourth order."""
+    return ndimage.correlate1d(profiles, np.array([1, -8, 0, 8, -1]) / 12, mode="nearest")
+
+
 def matched(values: np.ndarray, weights: np.ndarray, reference: np.ndarray) -> Match:
     """Fit windows of ``values`` by a reference, its derivative, a level and a slope."""
     x = np.arange(values.shape[-1]) - values.shape[-1] // 2
-    derivative = ndimage.correlate1d(reference, np.array([1, -8, 0, 8, -1]) / 12, mode="nearest")
+    derivative = derivative_of(reference)
     total = weights.sum(axis=-1) + TINY
     x = x - (weights @ x / total)[..., None]
 
@@ -141,15 +147,19 @@ def matched(values: np.ndarray, weights: np.ndarray, reference: np.ndarray) -> M
     error = noise * np.sqrt(product(weights * derivative, derivative)) / divisor
     is_seen = (gain > FAINTEST) & (total > 4)
     step = np.clip(-product(values, derivative) / divisor, -LONGEST_STEP, LONGEST_STEP)
-    return Match(np.where(is_seen, step, 0), np.where(is_seen, error, np.inf), gain, values)
+    return Match(np.where(is_seen, step, 0), np.where(is_seen, error, np.inf), gain, sharpness)
 
 
 def refined(profiles: Profiles, shifts: np.ndarray, memory: float) -> Shifts:
     """Improve shifts that are right to a pixel, with references from about ``memory`` frames on each side."""
-    size = max(WINDOWS_AT_ONCE // len(shifts), 32)
-    groups = [slice(start, start + size) for start in range(0, shifts.shape[1], size)]
-    parts = [_refined(profiles.at(group), shifts[:, group], memory) for group in groups]
+    parts = [_refined(profiles.at(group), shifts[:, group], memory) for group in in_groups(shifts)]
     return Shifts(*np.concatenate(parts, axis=-1))
+
+
+def in_groups(shifts: np.ndarray) -> list[slice]:
+    """Divide the places into as many as may be fitted at once."""
+    size = max(WINDOWS_AT_ONCE // len(shifts), 32)
+    return [slice(start, start + size) for start in range(0, shifts.shape[1], size)]
 
 
 def _refined(profiles: Profiles, shifts: np.ndarray, memory: float) -> Shifts:
@@ -170,10 +180,11 @@ def _refined(profiles: Profiles, shifts: np.ndarray, memory: float) -> Shifts:
 
 def mean_of_others(values: np.ndarray, weights: np.ndarray, memory: float) -> np.ndarray:
     """Average the frames round each, but not itself, whose noise would match too well."""
-    return _sum_of_others(values * weights, memory) / (_sum_of_others(weights, memory) + TINY)
+    return sum_of_others(values * weights, memory) / (sum_of_others(weights, memory) + TINY)
 
 
-def _sum_of_others(values: np.ndarray, memory: float) -> np.ndarray:
+def sum_of_others(values: np.ndarray, memory: float) -> np.ndarray:
+    """Add up the frames round each, with weights that fall by a factor e in ``memory`` frames."""
     kept, sums = np.exp(-1 / memory), np.zeros_like(values)
     for order in (range(len(values)), reversed(range(len(values)))):
         running = np.zeros_like(values[0])

@@ -28,8 +28,10 @@ from sunpy_wtmm.data._model import (
 )
 from sunpy_wtmm.data._simulated import TIME, Telescope
 
-# The other kinds are "draped", "two layers" and "unrelated". "strangers" are two different simulated regions.
-SIMULATED = ("arches", "field lines", "tall", "flare", "limb", "strangers")
+# In these kinds each observer sees another simulated region.
+STRANGERS = ("strange field lines", "strange arches")
+# The other kinds are "draped", "two layers" and "unrelated".
+SIMULATED = ("arches", "field lines", "arcade", "tall", "flare", "limb", *STRANGERS)
 # In arcseconds.
 AIA, EUVI = 0.6, 1.59
 MM_PER_ARCSEC = 0.725
@@ -41,11 +43,12 @@ PICTURE, PICTURE_PIXEL = 512, 0.42
 STEP, LONGEST, REACH = 1.5, 400, 135
 
 
-def field_lines(seed: int, count: int) -> list[ModelLoop]:
-    """Trace the field of buried spots of either polarity, and twist it so that it is not potential."""
+def field_lines(seed: int, count: int, scatter: float = 18) -> list[ModelLoop]:
+    """Trace the field of buried spots, scattered by some Mm about two poles, and twist it away from a potential one."""
     rng = np.random.default_rng([seed, 5])
     polarity = np.resize([1, -1], 6)
-    place = polarity * rng.uniform(25, 60) * np.exp(2j * np.pi * rng.random()) + rng.normal(0, 18, (6, 2)) @ [1, 1j]
+    poles = polarity * rng.uniform(25, 60) * np.exp(2j * np.pi * rng.random())
+    place = poles + rng.normal(0, scatter, (6, 2)) @ [1, 1j]
     spots = np.column_stack([place.real, place.imag, -rng.uniform(10, 24, 6)])
     flux = polarity * rng.lognormal(0, 0.3, 6)
 
@@ -152,7 +155,7 @@ class Scene:
         """Name the loop that each curve in space follows, or give -1. Give also each point's distance from it."""
         pixel = MM_PER_ARCSEC * max(smap.scale[0].to_value(u.arcsec / u.pix) for smap in self.maps)
         names, misses = np.full(len(curves), -1), [np.full(len(curve), np.inf) for curve in curves]
-        if self.views and len(curves) and self.kind != "strangers":
+        if self.views and len(curves) and self.kind not in STRANGERS:
             names = _identify(curves, self.views, pixel)
             for name in set(names.tolist()) - {-1}:
                 loop = cKDTree(evenly_spaced(self.views[0].loops_3d[name].cartesian.xyz.to_value(u.Mm).T, 0.05))
@@ -187,7 +190,7 @@ def scene(kind: str, seed: int, separation: float, pixels: tuple[float, float], 
     ]
     if kind in SIMULATED:
         loops = _loops(kind, seed, count, rng)
-        others = field_lines(seed + 10**6, count) if kind == "strangers" else loops
+        others = _loops(kind, seed + 10**6, count, rng) if kind in STRANGERS else loops
         views = [telescopes[0].observe(loops), telescopes[1].observe(others, shot=1)]
         return Scene(kind, separation, tuple(view.map for view in views), views)
     layers = [Layer.random(rng) for _ in range(1 if kind == "draped" else 2)]
@@ -198,7 +201,11 @@ def scene(kind: str, seed: int, separation: float, pixels: tuple[float, float], 
 
 
 def _loops(kind: str, seed: int, count: int, rng: np.random.Generator) -> list[ModelLoop]:
-    loops = (model_loops if kind == "arches" else field_lines)(seed, count)
+    if kind == "arcade":
+        # Many like loops side by side, some of them faint, which are easily taken for each other.
+        dimming = rng.uniform(0.4, 1)
+        return [replace(loop, brightness=dimming * loop.brightness) for loop in field_lines(seed, count + 8, scatter=8)]
+    loops = (model_loops if kind.endswith("arches") else field_lines)(seed, count)
     if kind == "flare":
         return [replace(loop, scale_height=-rng.uniform(40, 100)) for loop in loops]
     if kind != "tall":

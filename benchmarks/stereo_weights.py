@@ -34,12 +34,16 @@ SCENES_OF_KIND = {
     "tall": 30,
     "flare": 22,
     "limb": 24,
-    "strangers": 8,
+    "strange field lines": 8,
     "draped": 14,
     "two layers": 14,
     "unrelated": 12,
+    "strange arches": 24,
+    "arcade": 80,
 }
 PIXELS = [(EUVI, EUVI), (EUVI, EUVI), (AIA, EUVI), (EUVI, AIA), (1.0, 1.0), (1.0, 1.0), (0.75, 0.75), (AIA, AIA)]
+# An arcade's loops would merge in coarser ones.
+FINE_PIXELS = [(AIA, AIA), (AIA, AIA), (0.75, 0.75), (1.0, 1.0)]
 FIRST_SEED = 1000
 # Every scene of this many is used again, with a few loops of one view only.
 ONE_SIDED = 3
@@ -75,7 +79,8 @@ def scenes() -> Iterator[tuple[int, Scene]]:
         rng = np.random.default_rng(seed)
         widest = 90 if kind in SIMULATED and kind != "limb" and rng.random() < 0.25 else 36
         separation, count = rng.uniform(3, widest), round(rng.triangular(2, 28, 40))
-        yield seed, kept("scene", seed, partial(scene, kind, seed, separation, PIXELS[seed % len(PIXELS)], count))
+        choices = FINE_PIXELS if kind == "arcade" else PIXELS
+        yield seed, kept("scene", seed, partial(scene, kind, seed, separation, choices[seed % len(choices)], count))
 
 
 def stereo_pair(sets: list[wtmm.LoopSet], truth: Scene) -> StereoPair:

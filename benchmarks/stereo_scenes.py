@@ -14,6 +14,7 @@ from sunpy.map import GenericMap
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm._curves import evenly_spaced
+from sunpy_wtmm._curveset import curves_of
 from sunpy_wtmm._image import repair_defects
 from sunpy_wtmm.data import SimulatedRegion
 from sunpy_wtmm.data._model import (
@@ -234,9 +235,11 @@ def _identify(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion], pi
     for view in views:
         points = np.nan_to_num(np.transpose(view.map.wcs.world_to_pixel(coords)))
         reach = NEAR_ON_SKY * pixel / (MM_PER_ARCSEC * view.map.scale[0].to_value(u.arcsec / u.pix))
-        for row, loop in zip(near, view.loops, strict=True):
-            axis = evenly_spaced(np.transpose(view.map.wcs.world_to_pixel(loop)), 0.25)
-            row &= cKDTree(axis).query(points, distance_upper_bound=reach)[0] < reach
+        for index, row in enumerate(near):
+            axis = evenly_spaced(curves_of(view.loops).xy(index), 0.25)
+            # Most points are ruled out by the first view, or by the loop's box, which is much faster.
+            row &= np.all((points > axis.min(axis=0) - reach) & (points < axis.max(axis=0) + reach), axis=1)
+            row[row] = cKDTree(axis).query(points[row], distance_upper_bound=reach)[0] < reach
     parts = np.split(near, np.cumsum([len(curve) for curve in curves])[:-1], axis=1)
     shares = np.array([part.mean(axis=1) for part in parts])
     return np.where(shares.max(axis=1) >= RIGHT_SHARE, shares.argmax(axis=1), -1)

@@ -32,6 +32,9 @@ CANDIDATES_PER_CURVE = 6
 AFFORDABLE_CELLS, SHORTLIST, COARSEST_STRIDE = 2e8, 15, 4
 # The columns of a curve's table.
 PLANE, SLANT, TOLERANCE, HALF_STEP = range(4)
+# The columns of a list of trials: a curve in A, one in B, and whether that is taken backwards.
+IN_A, IN_B, BACKWARDS = range(3)
+# How a path arrives at a pair of samples.
 _BOTH, _ONLY_A, _ONLY_B, _START = range(4)
 
 
@@ -63,21 +66,24 @@ def align(baseline: Baseline, a: View, b: View, lowest: float, highest: float) -
     radii = baseline.radius + np.array([lowest, highest])
     trials = _trials(tables_a, tables_b)
 
-    comparisons = a.sizes[trials[:, 0]] @ b.sizes[trials[:, 1]]
+    comparisons = a.sizes[trials[:, IN_A]] @ b.sizes[trials[:, IN_B]]
     stride = min(math.ceil(math.sqrt(comparisons / AFFORDABLE_CELLS)), COARSEST_STRIDE)
     if stride > 1:
         coarse_a, coarse_b = _thinned(tables_a, stride), _thinned(tables_b, stride)
         trials, _ = _best_trials(baseline, coarse_a, coarse_b, trials, radii, LEAST_WORTH / stride, SHORTLIST)
     trials, paths = _best_trials(baseline, tables_a, tables_b, trials, radii, LEAST_WORTH, CANDIDATES_PER_CURVE)
-    positions = np.reshape([_at_nodes(path) for path in paths], (-1, NODES, 2))
-    return Pairings(trials.T[:2], np.moveaxis(positions, 2, 0))
+
+    positions = np.reshape([_at_nodes(path) for path in paths], (len(paths), NODES, 2))
+    return Pairings(curves=trials.T[[IN_A, IN_B]], positions=np.moveaxis(positions, 2, 0))
 
 
 def _trials(tables_a: list[np.ndarray], tables_b: list[np.ndarray]) -> np.ndarray:
     """List each curve in A with each in B that shares some planes with it, once forwards and once backwards."""
-    (low_a, high_a), (low_b, high_b) = _plane_ranges(tables_a), _plane_ranges(tables_b)
+    low_a, high_a = _plane_ranges(tables_a)
+    low_b, high_b = _plane_ranges(tables_b)
     share_planes = np.less.outer(low_a, high_b) & np.greater.outer(high_a, low_b)
-    return np.argwhere(np.stack([share_planes, share_planes], axis=2))
+    in_either_direction = np.stack([share_planes, share_planes], axis=BACKWARDS)
+    return np.argwhere(in_either_direction)
 
 
 def _best_trials(
@@ -89,25 +95,30 @@ def _best_trials(
     least: float,
     per_curve: int,
 ) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Pair the points of each trial: a curve in A, one in B, and whether that is reversed. Keep each curve's best."""
+    """Pair the points of each trial. Keep those that are among the best of either curve, and give their paths."""
     step_cost = min(DEPTH_STEP_COST / math.sin(min(baseline.separation, math.pi / 2)), 1.0)
-    longest_a, longest_b = max(map(len, tables_a)), max(map(len, tables_b))
+    reversed_b = [table[::-1].copy() for table in tables_b]
+
     # Work space, which all trials share.
-    moves, path = np.empty((longest_a, longest_b), np.int8), np.empty((longest_a + longest_b, 2))
-    either_way = [(table, table[::-1].copy()) for table in tables_b]
+    longest_a, longest_b = max(map(len, tables_a)), max(map(len, tables_b))
+    moves = np.empty((longest_a, longest_b), np.int8)
+    path = np.empty((longest_a + longest_b, 2))
 
     merit, paths = np.zeros(len(trials)), {}
-    for trial, (i, j, backwards) in enumerate(trials.tolist()):
-        table_a, table_b = tables_a[i], either_way[j][backwards]
+    for trial, (in_a, in_b, backwards) in enumerate(trials.tolist()):
+        table_a = tables_a[in_a]
+        table_b = reversed_b[in_b] if backwards else tables_b[in_b]
         worth, count = _best_path(table_a, table_b, baseline.observers, radii, step_cost, moves, path)
-        if worth >= least:
-            merit[trial] = worth / math.sqrt(len(table_a) * len(table_b))
-            paths[trial] = path[:count].copy()
-            if backwards:
-                paths[trial][:, 1] = len(table_b) - 1 - path[:count, 1]
+        if worth < least:
+            continue
+        # 1 for two curves that agree from end to end.
+        merit[trial] = worth / math.sqrt(len(table_a) * len(table_b))
+        paths[trial] = path[:count].copy()
+        if backwards:
+            paths[trial][:, IN_B] = len(table_b) - 1 - path[:count, IN_B]
 
-    rank_in_a, rank_in_b = _ranks(trials[:, 0], merit), _ranks(trials[:, 1], merit)
-    kept = np.flatnonzero((merit > 0) & (np.minimum(rank_in_a, rank_in_b) < per_curve))
+    better_rank = np.minimum(_ranks(trials[:, IN_A], merit), _ranks(trials[:, IN_B], merit))
+    kept = np.flatnonzero((merit > 0) & (better_rank < per_curve))
     return trials[kept], [paths[trial] for trial in kept.tolist()]
 
 
@@ -119,9 +130,12 @@ def _tables(view: View, distance: float) -> list[np.ndarray]:
     tolerance = PLANE_TOLERANCE * view.values[:, ERROR] / lever
 
     normals = np.column_stack([np.zeros_like(plane), -np.sin(plane), np.cos(plane)])
-    step_across_planes = np.abs(dot(view.tangents, normals)) * np.repeat(view.spacings, view.sizes)
+    step_along_curve = np.repeat(view.spacings, view.sizes)
+    step_across_planes = step_along_curve * np.abs(dot(view.tangents, normals))
     half_step = step_across_planes / 2 / lever
-    return np.split(np.column_stack([plane, slant, tolerance, half_step]), view.starts[1:-1])
+
+    table = np.column_stack([plane, slant, tolerance, half_step])
+    return np.split(table, view.starts[1:-1])
 
 
 def _thinned(tables: list[np.ndarray], stride: int) -> list[np.ndarray]:
@@ -170,7 +184,7 @@ def _best_path(
         cos, sin = math.cos(a[i, PLANE]), math.sin(a[i, PLANE])
         before_both = 0.0
         for j in range(len(b)):
-            # A sample stands for all planes within half a step of its own.
+            # A pair gains 1 on a common plane. A sample stands for all planes within half a step of its own.
             apart = abs(a[i, PLANE] - b[j, PLANE])
             miss = max(apart - max(a[i, HALF_STEP], b[j, HALF_STEP]), 0.0)
             gain = 1 - miss**2 / (a[i, TOLERANCE] ** 2 + b[j, TOLERANCE] ** 2)
@@ -213,17 +227,19 @@ def _walk_back(moves: np.ndarray, last_i: int, last_j: int, path: np.ndarray) ->
 @inlined
 def _is_seen(slant_a: float, slant_b: float, cos: float, sin: float, observers: np.ndarray, radii: np.ndarray) -> bool:
     """Do as `Baseline.intersect` and `Baseline.is_seen` do, for one pair in a plane with this cosine and sine."""
+    # The sight lines leave the baseline, which is parallel to x, and meet this far from it.
     reach = (observers[1, 0] - observers[0, 0]) / (slant_a - slant_b)
     x = observers[0, 0] + reach * slant_a
     y = observers[0, 1] + reach * cos
     z = reach * sin
     radius_squared = x * x + y * y + z * z
-    is_seen = radii[0] ** 2 < radius_squared < radii[1] ** 2
+    lowest, highest = radii[0], radii[1]
+    is_seen = lowest**2 < radius_squared < highest**2
 
     # Each observer must have the point in front of the Sun, or beside it. Both are in the plane z = 0.
     for view in range(2):
         observer_x, observer_y = observers[view, 0], observers[view, 1]
         towards = x * observer_x + y * observer_y
         aside_squared = radius_squared - towards**2 / (observer_x**2 + observer_y**2)
-        is_seen &= towards > 0 or aside_squared > radii[0] ** 2
+        is_seen &= towards > 0 or aside_squared > lowest**2
     return is_seen

@@ -2,7 +2,11 @@
 The smooth curve in space that best fits what two observers see. All curves are fitted at once, each with NODES nodes.
 
 Each view confines a node to a plane through its observer and the loop's tangent. Where a loop runs along an epipolar
-line the two planes coincide; there smoothness alone gives the depth, and the error grows accordingly.
+line the two planes coincide; there smoothness alone gives the depth, and the error grows accordingly. The fit minimises
+
+    χ² = Σ independence · (distance from the plane / error)²  +  bending / TYPICAL_BENDING  +  wiggle / TYPICAL_WIGGLE,
+
+summed over nodes and views. Bending and wiggle are those of the curve scaled to unit length.
 """
 
 from collections.abc import Sequence
@@ -30,8 +34,10 @@ FIRST_SMOOTHING, MISFIT_SMOOTHING = 1 / 12, 1 / 10
 # The ends hold still, or smoothness would pull them in.
 _SLIDES = np.pad(np.full(NODES - 2, SLIDE), 1, constant_values=SLIDE / 30)
 # These matrices take the derivatives at the nodes, and integrate their squares.
-_SECOND, _THIRD = (np.diff(np.eye(NODES), order, axis=0) * NODES**order for order in (2, 3))
-_BENDING, _WIGGLE = _SECOND.T @ _SECOND / NODES, _THIRD.T @ _THIRD / NODES
+_SECOND = np.diff(np.eye(NODES), 2, axis=0) * NODES**2
+_THIRD = np.diff(np.eye(NODES), 3, axis=0) * NODES**3
+_BENDING = _SECOND.T @ _SECOND / NODES
+_WIGGLE = _THIRD.T @ _THIRD / NODES
 # For each coordinate x of a curve of unit length, x @ _ROUGHNESS @ x is the χ² of its bends and wiggles.
 _ROUGHNESS = _BENDING / TYPICAL_BENDING + _WIGGLE / TYPICAL_WIGGLE
 _ROUGHNESS_OF_XYZ = np.kron(_ROUGHNESS, np.eye(3))
@@ -89,7 +95,8 @@ class Fits:
         along_the_curve = np.einsum("cna,cnab,cnb->cn", tangent, covariances, tangent)
 
         # Of a node's two misfits the fit uses up one, or more. A χ² above 1 means that the errors were too small.
-        chi_squared = ndimage.gaussian_filter1d(np.sum(self.misfits**2, axis=2), NODES * MISFIT_SMOOTHING, axis=1)
+        chi_squared = np.sum(self.misfits**2, axis=2)
+        chi_squared = ndimage.gaussian_filter1d(chi_squared, NODES * MISFIT_SMOOTHING, axis=1)
         return np.sqrt((in_all_directions - along_the_curve) * np.maximum(chi_squared, 1))
 
 
@@ -112,14 +119,17 @@ def improved(baseline: Baseline, points: np.ndarray, sightings: Sequence[Sightin
     """Move evenly spaced nodes to the least sum of misfit and roughness. ``robust`` discounts the outliers."""
     # The step solves (information + roughness) · step = pull, where the pull is half the downhill slope of χ².
     length = lengths(points)[:, None]
+    node_spacing = length / NODES
     information = _restraint(points, length)
-    pull = -_ROUGHNESS @ (points - points[:, :1]) / length[..., None] ** 2
+
+    # Roughness pulls the curve straight. Only its shape counts, and small numbers are rounded less.
+    shape = points - points[:, :1]
+    pull = -_ROUGHNESS @ shape / length[..., None] ** 2
 
     # Each view pulls a node towards its plane.
     views = list(zip(baseline.observers, sightings, strict=True))
     for observer, (normals, errors) in views:
         miss = dot(normals, points - observer)
-        node_spacing = length / NODES
         independence = np.minimum(node_spacing / (ERROR_CORRELATION * errors), 1)
         weight = independence / errors**2
         if robust:
@@ -146,10 +156,10 @@ def _information_along(directions: np.ndarray, weights: np.ndarray) -> np.ndarra
 
 def _node_covariances(information: np.ndarray, length: float) -> np.ndarray:
     """Invert one curve's normal matrix, and keep the 3 by 3 block of each node."""
-    nodes, by_node = np.arange(NODES), (NODES, 3, NODES, 3)
-    normal_matrix = _ROUGHNESS_OF_XYZ / length**2
-    normal_matrix.reshape(by_node)[nodes, :, nodes] += information
-    return np.linalg.inv(normal_matrix).reshape(by_node)[nodes, :, nodes]
+    normal_matrix = _ROUGHNESS_OF_XYZ / length**2 + linalg.block_diag(*information)
+    covariance = np.linalg.inv(normal_matrix).reshape(NODES, 3, NODES, 3)
+    nodes = np.arange(NODES)
+    return covariance[nodes, :, nodes]
 
 
 def _solve(information: np.ndarray, length: np.ndarray, pull: np.ndarray) -> np.ndarray:

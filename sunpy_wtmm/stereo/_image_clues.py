@@ -97,24 +97,17 @@ class Evidence:
 
     def context_clues(self, odds: np.ndarray) -> Clues:
         """Measure the clues that depend on which curves are likely."""
-        scores, sides = special.expit(odds), (self.finds.loops >= 0) @ [1, 2]
-        in_both, related = self.in_both, self.clashes
-        leads = np.zeros((2, len(scores)))
-        for lead, in_one in zip(leads, self.overlaps, strict=True):
-            curve, rival = ((in_one - in_both) > OVERLAP).nonzero()
-            np.maximum.at(lead, curve, np.logaddexp(0, odds[rival] - odds[curve]))
-        curve, twin = (in_both > OVERLAP).nonzero()
-        confirmed = np.zeros(len(scores))
-        np.maximum.at(confirmed, curve, (sides[twin] != sides[curve]) * in_both[curve, twin] * scores[twin])
+        scores, related = special.expit(odds), self.clashes
+        leads = [self._lead_of_rivals(in_one, odds) for in_one in self.overlaps]
 
         # Of curves that lie on each other, only the likeliest speaks for the scene.
         winners = scores * (scores >= related.multiply(scores).max(axis=1).toarray().ravel())
         others = winners.sum() - related @ winners
         loops = max(shares.shape[1] for shares in self.traced)
         return {
-            "beaten once": np.log1p(leads.max(axis=0)),
-            "beaten twice": np.log1p(leads.min(axis=0)),
-            "confirmed": confirmed,
+            "beaten once": np.log1p(np.maximum(*leads)),
+            "beaten twice": np.log1p(np.minimum(*leads)),
+            "confirmed": self._confirmation(scores),
             "loops": np.full(len(scores), np.log(loops)),
             "company": np.log((others + 1) / (loops + 1)),
             "brightness": np.log1p(np.abs(self.brighter - typical(self.brighter, winners)) / SAME_BRIGHTNESS),
@@ -125,6 +118,22 @@ class Evidence:
     def among_rivals(self, odds: np.ndarray) -> np.ndarray:
         """Change nothing: two loops may lie on each other in one image, so a rival is only a clue."""
         return odds
+
+    def _lead_of_rivals(self, in_one: sparse.csr_array, odds: np.ndarray) -> np.ndarray:
+        """Tell how far each curve is outdone by one that lies on it in one view, but not in the other."""
+        curve, rival = ((in_one - self.in_both) > OVERLAP).nonzero()
+        lead = np.zeros(len(odds))
+        np.maximum.at(lead, curve, np.logaddexp(0, odds[rival] - odds[curve]))
+        return lead
+
+    def _confirmation(self, scores: np.ndarray) -> np.ndarray:
+        """Tell how well each curve is borne out by a twin that was found another way: from A, from B, or as a pair."""
+        curve, twin = (self.in_both > OVERLAP).nonzero()
+        is_traced = self.finds.loops >= 0
+        is_independent = np.any(is_traced[curve] != is_traced[twin], axis=1)
+        support = np.zeros(len(scores))
+        np.maximum.at(support, curve, is_independent * self.in_both[curve, twin] * scores[twin])
+        return support
 
 
 def _on_each_other(curves: sparse.csr_array, loops: np.ndarray) -> sparse.csr_array:

@@ -100,11 +100,11 @@ class ImagePair:
                 curve = np.concatenate([curve, onwards])[::-1]
             if lengths(curve[None]) > WORTH_EXTENDING * lengths(fits.points[[index]]):
                 longer[index] = evenly_spaced(curve[None])[0]
+        replaced = list(longer)
+        refitted = self._refined(np.array(list(longer.values())), evidence.finds.bands[chosen[replaced]])
         order = np.arange(len(chosen))
-        order[list(longer)] = len(chosen) + np.arange(len(longer))
-        return (fits + self._refined(np.array(list(longer.values())), evidence.finds.bands[chosen[list(longer)]])).take(
-            order
-        )
+        order[replaced] = len(chosen) + np.arange(len(replaced))
+        return (fits + refitted).take(order)
 
     def is_backwards(self, points: np.ndarray, loops_in_a: np.ndarray) -> np.ndarray:
         """Tell which curves run against their traced loop in A."""

@@ -89,9 +89,16 @@ def stereo_pair(sets: list[wtmm.LoopSet], truth: Scene) -> StereoPair:
     return StereoPair(baseline, sets, MAX_HEIGHT.value, maps=truth.maps)
 
 
-def traced(seed: int, truth: Scene) -> list[wtmm.LoopSet]:
-    """Detect the loops of both images."""
-    return kept("loops", seed, lambda: [wtmm.detect_loops(smap) for smap in truth.maps])
+def traced(seed: int, truth: Scene) -> StereoPair:
+    """Detect the loops of both images, and pair them."""
+
+    def paired() -> StereoPair:
+        pair = stereo_pair([wtmm.detect_loops(smap, threads=1) for smap in truth.maps], truth)
+        # Two stages need the candidates, so they are computed before the pair is kept.
+        _ = pair.candidates
+        return pair
+
+    return kept("loops", seed, paired)
 
 
 def traced_pairs(seed: int, truth: Scene) -> list[Example]:
@@ -103,31 +110,31 @@ def drawn_pairs(seed: int, truth: Scene) -> list[Example]:
     """Label the pairs of two sets of drawings, where there are loops to draw."""
     rng, examples = np.random.default_rng(seed), []
     for _ in range(2 if truth.views else 0):
-        examples += pair_examples([as_drawn(view, rng) for view in truth.views], truth)
+        examples += pair_examples(stereo_pair([as_drawn(view, rng) for view in truth.views], truth), truth)
     return examples
 
 
-def pair_examples(sets: list[wtmm.LoopSet], truth: Scene) -> list[Example]:
+def pair_examples(pair: StereoPair, truth: Scene) -> list[Example]:
     """Label the pairs of curves. Of right ones that are each other's rivals, only the longest counts."""
-    if (candidates := stereo_pair(sets, truth).candidates()) is None:
+    if (candidates := pair.candidates) is None:
         return []
     names, _ = truth.judge(candidates.baseline.to_stonyhurst(candidates.fits.points))
     case, is_right = PairEvidence(candidates), np.zeros(len(names), bool)
     extents = np.ptp(candidates.pairings.positions, axis=2).min(axis=0)
-    for pair in sorted(np.flatnonzero(names >= 0), key=lambda pair: -extents[pair]):
-        is_right[pair] = not any((rivals @ is_right)[pair] for rivals in case.rivals)
+    for index in sorted(np.flatnonzero(names >= 0), key=lambda index: -extents[index]):
+        is_right[index] = not any((rivals @ is_right)[index] for rivals in case.rivals)
     return [Example(case, is_right)]
 
 
 def images(seed: int, truth: Scene) -> list[Example]:
     """Label the curves that are examined in the images."""
-    a, b = traced(seed, truth)
-    choices, examples = [[a, b]], []
+    pairs, examples = [traced(seed, truth)], []
     if seed % ONE_SIDED == 0:
+        a, b = pairs[0].sets
         rng = np.random.default_rng(seed)
-        choices.append([a[rng.permutation(len(a))[: rng.choice([1, 2, 4, 10, 30])]], b[:0]])
-    for sets in choices:
-        pair = stereo_pair(sets, truth)
+        few = rng.permutation(len(a))[: rng.choice([1, 2, 4, 10, 30])]
+        pairs.append(stereo_pair([a[few], b[:0]], truth))
+    for pair in pairs:
         if (evidence := pair.evidence()) is not None:
             names, _ = truth.judge(pair.baseline.to_stonyhurst(evidence.fits.points))
             examples.append(Example(evidence, names >= 0))

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy import sparse, special
+from scipy import sparse, special, stats
 
 from ._context_clues import direction_clues, typical
 from ._epipolar import Baseline
@@ -23,10 +23,12 @@ BESIDE = np.array([-10, -8, -6, -4, 4, 6, 8, 10], float)
 SAME = 0.02
 # As a logarithm of a ratio: brightness that agrees this well agrees fully.
 SAME_BRIGHTNESS = 0.05
+# As a share of a curve's mean brightness: this is added before taking ratios, which would otherwise be noise in a gap.
+FAINTEST = 0.1
 # Curves are rivals if this share of one lies on the other in one view only, and twins if it does in both.
 OVERLAP = 0.35
 # The clues that are also compared with their values for the likely curves: how alike two views can be varies by scene.
-RELATIVE = ("unlike", "unlike knots", "unlike beside")
+RELATIVE = ("unlike", "unlike knots", "unlike beside", "length", "fine brightness")
 
 
 @dataclass(frozen=True)
@@ -37,8 +39,8 @@ class Evidence:
     finds: Finds
     fits: Fits
     clues: Clues
-    brighter: np.ndarray
-    """The logarithm of each curve's brightness in A over that in B."""
+    ratios: Clues
+    """Logarithms of ratios between the views. Each telescope's units and blur are in them too."""
     overlaps: list[sparse.csr_array]
     """For each view, the share of each curve that lies on each other one."""
     traced: list[sparse.csr_array]
@@ -60,7 +62,7 @@ class Evidence:
         theirs = [squares(each, image.grid.shape) for each, image in zip(traced, images, strict=True)]
         on_traced = list(map(shares_on, ours, theirs))
         errors = 2 * RIDGE_ERROR * SIGMAS[finds.bands] * images[0].grid.cell
-        light, brighter = _light_clues(images, fits.points, finds.bands)
+        light, ratios = _light_clues(images, fits.points, finds.bands)
         clues = {
             **shape_clues(baseline, fits, errors),
             **_likeness_clues(images, fits.points, finds.bands),
@@ -72,7 +74,7 @@ class Evidence:
             "length": np.log(np.minimum(*map(lengths, places))),
         }
         overlaps = [_on_each_other(each, loops) for each, loops in zip(ours, finds.loops.T, strict=True)]
-        return cls(finds, fits, clues | _pair_clues(pair_scores), brighter, overlaps, on_traced)
+        return cls(finds, fits, clues | _pair_clues(pair_scores), ratios, overlaps, on_traced)
 
     @cached_property
     def in_both(self) -> sparse.csr_array:
@@ -104,14 +106,19 @@ class Evidence:
         winners = scores * (scores >= related.multiply(scores).max(axis=1).toarray().ravel())
         others = winners.sum() - related @ winners
         loops = max(shares.shape[1] for shares in self.traced)
+        mismatches = {
+            name: np.log1p(np.abs(ratio - typical(ratio, winners)) / SAME_BRIGHTNESS)
+            for name, ratio in self.ratios.items()
+        }
+        known = self.clues | mismatches
         return {
             "beaten once": np.log1p(np.maximum(*leads)),
             "beaten twice": np.log1p(np.minimum(*leads)),
             "confirmed": self._confirmation(scores),
             "loops": np.full(len(scores), np.log(loops)),
             "company": np.log((others + 1) / (loops + 1)),
-            "brightness": np.log1p(np.abs(self.brighter - typical(self.brighter, winners)) / SAME_BRIGHTNESS),
-            **{f"{name}, typical": np.full(len(scores), typical(self.clues[name], winners)) for name in RELATIVE},
+            **mismatches,
+            **{f"{name}, typical": np.full(len(scores), typical(known[name], winners)) for name in RELATIVE},
             **direction_clues(self.fits.points, related, winners),
         }
 
@@ -176,22 +183,35 @@ def _likeness_clues(images: list[Rectified], points: np.ndarray, bands: np.ndarr
     }
 
 
-def _light_clues(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> tuple[Clues, np.ndarray]:
-    """Compare the brightness along each curve, and its width. Give also the logarithm of the ratio of brightness."""
-    axis = np.zeros(1)
-    light = [smoothed(profiles(image, points, bands, axis, raw=True))[..., 0] for image in images]
-    means = [np.abs(each).mean(axis=1) + 1e-9 for each in light]
-    patterns = [each / mean[:, None] for each, mean in zip(light, means, strict=True)]
+def _light_clues(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> tuple[Clues, Clues]:
+    """Compare the brightness along each curve, and its width. Give also the logarithms of some ratios of A to B."""
+    # The axes are (view, band, curve, node).
+    light = np.array([[_on_axis(image, points, band) for band in range(len(SIGMAS))] for image in images])
+    in_own_band = light[:, bands, np.arange(len(bands))]
+    means = np.abs(in_own_band).mean(axis=2) + 1e-9
+    patterns = in_own_band / means[..., None]
     # The mean in every band is the loop's spectrum of widths.
-    spectra = []
-    for image, mean in zip(images, means, strict=True):
-        in_bands = [profiles(image, points, np.full_like(bands, band), axis, raw=True) for band in range(len(SIGMAS))]
-        spectra.append(np.concatenate(in_bands, axis=2).mean(axis=1) / mean[:, None])
+    spectra = light.mean(axis=3) / means[:, None]
+
+    # Neighbours disturb the finest bands least, and crossings do not disturb a median.
+    floor = FAINTEST * np.abs(light).mean(axis=3, keepdims=True) + 1e-9
+    in_a, in_b = np.log(np.maximum(light, 0) + floor)
+    fine, middle, _ = in_a - in_b
+    ratios = {
+        "brightness": np.log(means[0] / means[1]),
+        "fine brightness": np.median(fine, axis=1),
+        "sharpness": np.median(fine - middle, axis=1),
+    }
     clues = {
         "pattern": np.log(SAME + np.abs(patterns[0] - patterns[1]).mean(axis=1)),
-        "width": np.log(SAME + np.abs(spectra[0] - spectra[1]).mean(axis=1)),
+        "fine pattern": np.log(SAME + stats.median_abs_deviation(fine, axis=1)),
+        "width": np.log(SAME + np.abs(spectra[0] - spectra[1]).mean(axis=0)),
     }
-    return clues, np.log(means[0] / means[1])
+    return clues, ratios
+
+
+def _on_axis(image: Rectified, points: np.ndarray, band: int) -> np.ndarray:
+    return smoothed(profiles(image, points, np.full(len(points), band), np.zeros(1), raw=True))[..., 0]
 
 
 def _tracer_clues(

@@ -30,6 +30,9 @@ ROUNDS = 2
 SAME_DIRECTION = 0.8
 # And only if that makes it this many times as long.
 WORTH_EXTENDING = 1.08
+# Of curves that clash, the one with the greatest length times this power of its score stays. A long but doubtful curve
+# has often changed loops at a crossing.
+CAUTION = 5
 
 
 @dataclass(frozen=True)
@@ -132,9 +135,9 @@ class ImagePair:
 
 
 def choose(evidence: Evidence, scores: np.ndarray, least: float) -> np.ndarray:
-    """List the curves that score enough, best first, such that none lies on another. Of twins, the longer stays."""
+    """List the curves that score enough, best first, such that none lies on another."""
     good = np.flatnonzero(scores >= least)
-    merit = scores**2 * lengths(evidence.fits.points)
+    merit = scores**CAUTION * lengths(evidence.fits.points)
     is_free, chosen = np.ones(len(scores), bool), []
     for curve in good[np.argsort(-merit[good], kind="stable")]:
         if is_free[curve]:

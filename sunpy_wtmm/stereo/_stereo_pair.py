@@ -49,8 +49,9 @@ class StereoPair:
         """How far B's pointing is corrected across the epipolar planes."""
         return self._aligned[1] * -self.baseline.observers[1, 1] / self.baseline.distances[1] * u.rad
 
+    @cached_property
     def candidates(self) -> Candidates | None:
-        """Fit the pairs of curves that may be one loop."""
+        """The fitted pairs of curves that may be one loop."""
         views, _ = self._aligned
         return None if views is None else find_candidates(self.baseline, views, self.highest)
 
@@ -60,15 +61,14 @@ class StereoPair:
 
     def match_curves(self, least: float) -> Matches:
         """Pair each loop with at most one of the other set."""
-        if (candidates := self.candidates()) is None:
+        if (candidates := self.candidates) is None:
             return Matches()
         pairs = scored(candidates)
         return pairs.take(one_to_one(candidates.pairings, pairs.scores, least))
 
     def evidence(self) -> Evidence | None:
         """Examine in the images all that may be a loop, if there is any."""
-        candidates = self.candidates()
-        pairs = Matches() if candidates is None else scored(candidates)
+        pairs = Matches() if self.candidates is None else scored(self.candidates)
         return self._images.evidence(pairs.take(pairs.scores > HOPELESS))
 
     def match_in_images(self, least: float) -> Matches:

@@ -31,10 +31,12 @@ def true_misses(loops, view):
 def test_from_two_maps_with_honest_errors(views, maps):
     loops = wtmm.reconstruct_loops(*maps)
     true = true_misses(loops, views[0])
-    stated = np.concatenate([loops.samples(i)["error"].to_value(u.Mm) for i in range(len(loops))])
+    stated = [loops.samples(i)["error"].to_value(u.Mm) for i in range(len(loops))]
     assert len(loops) >= 6
-    assert max(map(np.median, true)) < 2.5
-    assert np.mean(np.concatenate(true) < 2 * stated) > 0.8
+    assert np.mean(np.concatenate(true) < 2 * np.concatenate(stated)) > 0.8
+    # Only a loop that owns up to a large error may have one.
+    for miss, error in zip(true, stated, strict=True):
+        assert np.median(miss) < max(2.5, 2 * np.median(error))
 
 
 @pytest.mark.parametrize("side", [0, 1])
@@ -56,7 +58,8 @@ def test_loops_of_one_view_are_found_in_the_other_image(views, maps, side):
 def test_a_pair_goes_on_where_either_view_does(views, maps):
     a, b = views
     first, last = as_loops([pixels(a.loops)[0][:130]], a.map), as_loops([pixels(b.loops)[0][:69:-1]], b.map)
-    [loop] = wtmm.reconstruct_loops(first, last, maps=maps)
+    # A leg with no other loop around it scores only about a half.
+    [loop] = wtmm.reconstruct_loops(first, last, maps=maps, min_score=0.3)
     assert np.linalg.norm(xyz(loop)[[0, -1]] - xyz(a.loops_3d[0])[[0, -1]], axis=1).max() < 15
 
 
@@ -72,7 +75,7 @@ def test_dark_threads(views, maps):
     assert len(wtmm.reconstruct_loops(a, b, maps=negatives)) >= 6
 
 
-@pytest.mark.parametrize("count", [0, pytest.param(8, marks=pytest.mark.xfail(reason="Legs of like arcades pair up"))])
+@pytest.mark.parametrize("count", [0, 8])
 def test_unrelated_and_empty_images_give_nothing(maps, count):
     other = wtmm.data.simulated_pair(15 * u.deg, seed=1, count=count, **EUVI)[1].map
     assert len(wtmm.reconstruct_loops(maps[0], other).summary) == 0

@@ -18,10 +18,8 @@ REAL_JUMP = 2.5
 
 def with_steady_slopes(profiles: Profiles, fitted: Shifts, memory: float) -> Shifts:
     """Improve what `refined` gave with the same ``memory``."""
-    parts = [
-        _corrected(profiles.at(group), *(each[:, group] for each in fitted), memory)
-        for group in in_groups(fitted.shift)
-    ]
+    shifts, errors = fitted
+    parts = [_corrected(profiles.at(group), shifts[:, group], errors[:, group], memory) for group in in_groups(shifts)]
     return Shifts(*np.concatenate(parts, axis=-1))
 
 

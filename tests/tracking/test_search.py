@@ -10,6 +10,7 @@ from tracking.swaying import BLANK, CADENCE, MM_PER_PIXEL, START, arch, image, n
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm.cli import main
+from sunpy_wtmm.cli._commands.oscillations import _verdict
 from sunpy_wtmm.tracking import Motion
 from sunpy_wtmm.tracking._search import oscillations_in
 
@@ -93,6 +94,13 @@ def test_from_images_to_a_table(swaying_maps):
     assert wtmm.find_oscillations(swaying_maps, loops[:0]).colnames == row.colnames
     with pytest.raises(ValueError, match="at least 10 frames"):
         wtmm.find_oscillations(swaying_maps[:3], loops)
+
+
+@pytest.mark.parametrize(("period", "chance", "is_doubted"), [(400, 1e-3, True), (400, 1e-6, False), (60, 1e-3, False)])
+def test_the_command_doubts_a_weak_wave_of_few_cycles(period, chance, is_doubted):
+    row = {"loop": 0, "amplitude": 1 * u.Mm, "period": period * u.s, "start": START, "stop": START + 1200 * u.s}
+    text = _verdict(row | {"false_alarm_probability": chance, "blended_with": np.ma.masked})
+    assert text.endswith("only wanders: there are just 3.0 cycles") == is_doubted
 
 
 def test_the_command_writes_a_table_and_a_picture(swaying_maps, capsys):

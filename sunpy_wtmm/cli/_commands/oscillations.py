@@ -11,6 +11,9 @@ from .._arguments import LOOP_OPTIONS, SHARED_OPTIONS, TABLE, add_command, add_l
 from .._files import DOTS_PER_INCH, check_picture, checked_table_output, expanded, read_image, save_table
 from .._sequences import add_rotation_switch, read_in_turn
 
+# A smooth wander can pass for a wave of so few cycles, but hardly with a lower false-alarm probability than this.
+FEW_CYCLES, BEYOND_A_WANDER = 6, 1e-4
+
 
 def describe(commands: Any) -> None:
     """Describe the command and its arguments."""
@@ -56,8 +59,6 @@ def duration(text: str) -> Any:
 
 def run(options: Namespace) -> int:
     """Search a sequence of images for oscillating loops."""
-    import numpy as np
-
     from ..._io import atomic_path
     from ...tracking._oscillation import checked_periods
     from ...tracking._search import oscillations_in, require_enough_frames
@@ -82,8 +83,7 @@ def run(options: Namespace) -> int:
     table = oscillations_in(motions, periods)
 
     for row in table[table["significant"]]:
-        doubt = "" if row["blended_with"] is np.ma.masked else f", or is blended with loop {row['blended_with']}"
-        print(f"Loop {row['loop']} sways by {row['amplitude']:.2g} with a period of {row['period']:.4g}{doubt}")
+        print(_verdict(row))
     print(f"Oscillations in {table['significant'].sum()} of {len(table)} loops; chance alone gives about 1 in 100")
     save_table(table, output, options, "rows")
     with atomic_path(options.plot, options.overwrite) as partial:
@@ -91,6 +91,19 @@ def run(options: Namespace) -> int:
         figure.savefig(partial, format=options.plot.suffix[1:].lower(), dpi=DOTS_PER_INCH)
     print(f"Saved a picture as {options.plot}")
     return 0
+
+
+def _verdict(row: Any) -> str:
+    """Describe a significant wave, and what else it may be."""
+    import numpy as np
+
+    text = f"Loop {row['loop']} sways by {row['amplitude']:.2g} with a period of {row['period']:.4g}"
+    if row["blended_with"] is not np.ma.masked:
+        text += f", or is blended with loop {row['blended_with']}"
+    cycles = (row["stop"] - row["start"]).sec / row["period"].to_value("s")
+    if cycles <= FEW_CYCLES and row["false_alarm_probability"] > BEYOND_A_WANDER:
+        text += f", or only wanders: there are just {cycles:.1f} cycles"
+    return text
 
 
 def _middle_image(images: list[Path], options: Namespace) -> Any:

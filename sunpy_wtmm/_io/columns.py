@@ -23,7 +23,9 @@ def text_as_bytes(table: Table) -> Table:
     table = table.copy(copy_data=False)
     for name in table.colnames:
         if is_text(table[name]) and table[name].dtype.kind == "U":
-            table[name] = np.char.encode(np.asarray(table[name]), "utf-8", "backslashreplace")
+            # NumPy 1 encodes an empty array as floats.
+            encoded = np.char.encode(np.asarray(table[name]), "utf-8", "backslashreplace")
+            table[name] = encoded if len(table) else np.empty(encoded.shape, "S1")
     return table
 
 

@@ -54,7 +54,7 @@ def _continued(curve: np.ndarray, travelled: np.ndarray) -> np.ndarray:
     plane = np.linalg.svd(curve - middle, full_matrices=False)[2][:2]
     x, y = plane @ (curve - middle).T
     # Written as y = a (x² + y²) + b x + c, a circle may also be a straight line.
-    a, b, _ = np.linalg.lstsq(np.column_stack([x**2 + y**2, x, np.ones_like(x)]), y)[0]
+    a, b, _ = np.linalg.lstsq(np.column_stack([x**2 + y**2, x, np.ones_like(x)]), y, rcond=None)[0]
     gradient = np.array([2 * a * x[-1] + b, 2 * a * y[-1] - 1])
     curvature = 2 * a / np.linalg.norm(gradient)
     inwards = -unit_vectors(gradient) @ plane

@@ -8,7 +8,7 @@ from astropy.coordinates import SkyCoord
 from scipy import ndimage
 from sunpy.map import GenericMap
 
-from ._axes.guided.axis import Axis, guided_axis
+from ._axes.guided.axis import Axis, guided_axis, scouted_odds
 from ._axes.guided.evidence import COLUMNS
 from ._axes.guided.search import WIDEST_OFFSET, Reader
 from ._axes.guided.shapes import smooth_polyline
@@ -38,6 +38,8 @@ SHORTEST_WIDE = 15
 # A coarser view must not trade a faint strand for its bundle. In mean log odds: it is not tried if the finer one is
 # clear, and is taken only if it is better by a margin and itself beyond chance.
 CLEAR_ODDS, BETTER_ODDS, LEAST_ODDS = 1.0, 0.7, 1.2
+# One loop alone, whose width is nearly known, settles in fewer rounds than a set does.
+FIT_ROUNDS = 6
 # With these, a few in a hundred curves that are traced where no loop is reach a significance of 1.
 ODDS_WEIGHT, THRESHOLD = 2.0, 3.5
 
@@ -103,7 +105,7 @@ def trace_loop(
 
     even = smooth_polyline(axis.points, 1.0)
     pixels = np.clip(even / geometry.stretch, -0.49, np.subtract(geometry.shape[::-1], 0.51))
-    fit = fit_tubes(patch, Axes.of([pixels], geometry), np.full(len(pixels), axis.sigma))
+    fit = fit_tubes(patch, Axes.of([pixels], geometry), np.full(len(pixels), axis.sigma), rounds=FIT_ROUNDS)
     if np.isnan(fit.peak).all():
         raise ValueError("The Map has no data near the points: all is masked, blank or saturated there.")
     significance = _significance(fit, axis, sign)
@@ -162,8 +164,11 @@ def _best_axis(patch: Patch, geometry: Geometry, clicks: np.ndarray, scatter: fl
     for scale in COARSER:
         if best.log_odds > CLEAR_ODDS or arc_lengths(clicks)[-1] < scale * SHORTEST_WIDE:
             break
-        axis = guided_axis(_reader(patch, geometry, scale, sign), clicks / scale, scatter / scale)
-        if axis.log_odds > max(best.log_odds + BETTER_ODDS, LEAST_ODDS) and axis.sigma * scale > WIDE_SIGMA:
+        read, needed = _reader(patch, geometry, scale, sign), max(best.log_odds + BETTER_ODDS, LEAST_ODDS)
+        if scouted_odds(read, clicks / scale, scatter / scale) < needed:
+            continue
+        axis = guided_axis(read, clicks / scale, scatter / scale)
+        if axis.log_odds > needed and axis.sigma * scale > WIDE_SIGMA:
             best = Axis(axis.points * scale, axis.error * scale, axis.sigma * scale, axis.log_odds)
     return best
 

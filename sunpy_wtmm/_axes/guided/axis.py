@@ -34,11 +34,9 @@ class Axis(NamedTuple):
 def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
     """Find the likeliest axis near clicks whose standard deviation is ``scatter``."""
     guide = first = first_guide(clicks, scatter)
-    # A search is least sure where it begins, so the second runs backwards. Each turns the guide round.
+    # A search is least sure where it begins, so the second runs backwards.
     for in_order in (clicks, clicks[::-1]):
-        belief = tethered(expected_shape(guide, in_order, scatter), guide, first, in_order, scatter)
-        strip = Strip.along(read, guide, np.max(np.abs(belief.mean) + SEARCH_REACH * belief.error))
-        guide = Guide.through(guide.displaced(best_curve(strip, guide, belief))[::-1])
+        guide = _searched(read, guide, first, in_order, scatter)
 
     for reach in POLISH_REACHES:
         trials = np.linspace(-reach, reach, 2 * reach * PER_PIXEL + 1)
@@ -50,6 +48,20 @@ def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
     middle = len(trials) // 2
     sigma = np.exp(np.median(verdicts.traits[:, middle, 0]))
     return Axis(points, belief.error, float(sigma), float(verdicts.log_odds[:, middle].mean()))
+
+
+def scouted_odds(read: Reader, clicks: np.ndarray, scatter: float) -> float:
+    """Estimate the ``log_odds`` of `guided_axis` at a third of its cost. Each station may step aside, so it is high."""
+    first = first_guide(clicks, scatter)
+    guide = _searched(read, first, first, clicks, scatter)
+    return float(_judge_parallels(read, guide, np.linspace(-1, 1, 5)).log_odds.max(axis=1).mean())
+
+
+def _searched(read: Reader, guide: Guide, first: Guide, clicks: np.ndarray, scatter: float) -> Guide:
+    """Give the best curve near a guide, turned round."""
+    belief = tethered(expected_shape(guide, clicks, scatter), guide, first, clicks, scatter)
+    strip = Strip.along(read, guide, np.max(np.abs(belief.mean) + SEARCH_REACH * belief.error))
+    return Guide.through(guide.displaced(best_curve(strip, guide, belief))[::-1])
 
 
 def _judge_parallels(read: Reader, guide: Guide, trials: np.ndarray) -> Verdicts:

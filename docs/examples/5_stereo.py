@@ -21,6 +21,8 @@ print(loops.summary["score", "apex_height", "length", "full_length", "full_lengt
 # right, and its place along that line gives its height.
 
 left, right = visualization.plot_matches(ahead, behind, matches=loops)
+left.set_title("STEREO A, simulated")
+right.set_title("STEREO B, simulated")
 surest = loops[0]
 point = surest[len(surest) // 4].transform_to(ahead.coordinate_frame)
 left.plot_coord(point, "wo")
@@ -28,12 +30,15 @@ visualization.plot_epipolar_line(point, axes=right, color="white", linestyle="--
 
 # %%
 # The loops in space, and over the image of a third observer who sees the region near the limb. From the side, the
-# errors in depth show: at 6.4°, a shift of a tenth of a pixel between the views is 1 Mm of height.
+# errors in depth show: at 6.4°, a shift of a tenth of a pixel between the views is 1 Mm of height. A few curves
+# stand out far: those that run along the epipolar lines have almost no depth, and some pairs are wrong.
 
 figure = plt.figure(figsize=(11, 5), layout="constrained")
 visualization.plot_loops_3d(loops, axes=figure.add_subplot(1, 2, 1, projection="3d"))
 third = wtmm.data.simulated_region(longitude=-65 * u.deg).map
-visualization.plot_loops(third, loops, axes=figure.add_subplot(1, 2, 2, projection=third))
+side = figure.add_subplot(1, 2, 2, projection=third)
+visualization.plot_loops(third, loops, axes=side)
+side.set_title("From the side")
 
 # %%
 # Height along the surest loop, with twice its error. With only one view, `~sunpy_wtmm.deproject_loops` would have to
@@ -45,5 +50,5 @@ for result, label in ((arc, "One view"), (loops, "Two views")):
     distance, height, error = (result.samples(0)[name].to_value(u.Mm) for name in ("distance", "height", "error"))
     axes.plot(distance, height, label=label)
     axes.fill_between(distance, height - 2 * error, height + 2 * error, alpha=0.25)
-axes.set(xlabel="Distance along the loop [Mm]", ylabel="Height [Mm]")
+axes.set(xlabel="Distance along the loop [Mm]", ylabel="Height [Mm]", ylim=(0, None))
 axes.legend()

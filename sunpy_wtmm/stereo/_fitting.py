@@ -28,6 +28,9 @@ ERROR_CORRELATION = 40.0
 SLIDE, STRAY = 0.01, 2.0
 # In standard errors: misfits beyond this count less and less.
 OUTLIER = 2.5
+# Neighbours and crossings shift a ridge in ways that leave no misfit. Without this factor, only 87% to 93% of the
+# simulated points in benchmarks/stereo.py are within twice their error.
+CROWDING = 1.15
 # As shares of the curve: the σ over which a first guess of the depth is smoothed, and that for the misfits.
 FIRST_SMOOTHING, MISFIT_SMOOTHING = 1 / 12, 1 / 10
 
@@ -97,7 +100,7 @@ class Fits:
         # Of a node's two misfits the fit uses up one, or more. A χ² above 1 means that the errors were too small.
         chi_squared = np.sum(self.misfits**2, axis=2)
         chi_squared = ndimage.gaussian_filter1d(chi_squared, NODES * MISFIT_SMOOTHING, axis=1)
-        return np.sqrt((in_all_directions - along_the_curve) * np.maximum(chi_squared, 1))
+        return CROWDING * np.sqrt((in_all_directions - along_the_curve) * np.maximum(chi_squared, 1))
 
 
 def first_guess(baseline: Baseline, planes: np.ndarray, slants_a: np.ndarray, slants_b: np.ndarray) -> np.ndarray:

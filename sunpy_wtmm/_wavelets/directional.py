@@ -73,7 +73,7 @@ class Transform:
         levels = int(max(halved, math.log2(min(widest / SIGMA, min(image.shape) / SMALLEST_GRID))))
         plans = [(image, 1, FINEST_SIGMA, 0.0)]
         plans += [(each, 2**k, SIGMA, level_blur(k)) for k, each in enumerate(pyramid(image, levels, "even"))]
-        bands = []
+        bands: list[tuple[Band, Maxima]] = []
         for level, step, sigma, blur in plans:
             smoothed = smooth(level, math.sqrt(sigma**2 - blur**2))
             if halved and len(bands) == 1:

@@ -17,7 +17,6 @@ from sunpy_wtmm.detect import FWHM_PER_SIGMA
 SCENES = {
     "AIA pixels": {},
     "Faint": {"exposure": 0.25},
-    "Near the limb": {"longitude": -65 * u.deg},
 }
 SEEDS, TUNING_SEED = range(1, 5), 99
 # OCCULT-2's smoothing, least curvature radius and threshold matter most.

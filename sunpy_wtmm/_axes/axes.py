@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._curves import cells_at
 from .canvas import Canvas
 from .clues import station_clues
 from .joining import choose_joins, joined_tube
@@ -84,7 +85,16 @@ def find_axes(tracer: Tracer, marks: Marks, sensitivity: float) -> list[Axis]:
     )
     loops = sorted(assemble(stations, tracer, odds, pieces, sensitivity), key=lambda loop: -loop.score)
     tracer.refit(loops)
-    return [Axis(_in_image_pixels(loop.tube, tracer.canvas), loop.score) for loop in loops]
+    trimmed = ((_without_ends_in_gaps(loop.tube, tracer.canvas.gaps), loop.score) for loop in loops)
+    return [Axis(_in_image_pixels(tube, tracer.canvas), score) for tube, score in trimmed if tube.shape[1] > 1]
+
+
+def _without_ends_in_gaps(tube: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:
+    """Take back what the last step or the fit carried into a gap."""
+    if gaps is None:
+        return tube
+    on_data = np.flatnonzero(~gaps.flat[cells_at(gaps.shape, tube[X] + 0.5, tube[Y] + 0.5)])
+    return tube[:, on_data[0] : on_data[-1] + 1].copy() if len(on_data) else tube[:, :0]
 
 
 def _in_image_pixels(tube: np.ndarray, canvas: Canvas) -> np.ndarray:

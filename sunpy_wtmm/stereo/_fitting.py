@@ -95,7 +95,7 @@ class Fits:
         tangent = tangents(self.points)
         in_all_directions = np.trace(covariances, axis1=2, axis2=3)
         # A shift along the curve takes a node no further from it.
-        along_the_curve = np.einsum("cna,cnab,cnb->cn", tangent, covariances, tangent)
+        along_the_curve = np.einsum("cni,cnij,cnj->cn", tangent, covariances, tangent)
 
         # Of a node's two misfits the fit uses up one, or more. A χ² above 1 means that the errors were too small.
         chi_squared = np.sum(self.misfits**2, axis=2)

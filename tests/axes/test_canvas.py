@@ -20,11 +20,14 @@ def test_a_huge_coarse_image_is_subdivided_less():
 
 
 @given(st.sampled_from([0.5, 1, 2, 3]), st.integers(0, 99))
-def test_canvas_holds_the_cubic_spline_with_its_brightest_pixel_on_the_grid(zoom, seed):
+def test_canvas_holds_the_cubic_spline_with_its_brightest_spot_on_the_grid(zoom, seed):
     image = np.random.default_rng(seed).normal(size=(40, 37)).astype(np.float32)
+    spot = np.array([seed % 39, seed % 36])
+    image[spot[0] : spot[0] + 2, spot[1] : spot[1] + 2] = 6
+    image[(spot[0] + 9) % 40, 5] = 9
     canvas = Canvas.of(image, None, zoom)
     y, x = np.nonzero(~canvas.outside())
     expected = ndimage.map_coordinates(image, canvas.to_image(x, y)[::-1], mode="mirror")
     np.testing.assert_allclose(canvas.image[y, x], expected, atol=1e-4)
-    brightest = np.array(np.unravel_index(image.argmax(), image.shape)) * canvas.pixel + canvas.margin[::-1]
+    brightest = spot * canvas.pixel + canvas.margin[::-1]
     assert not np.any(brightest % PERIOD)

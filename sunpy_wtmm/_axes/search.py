@@ -31,9 +31,10 @@ class Search(NamedTuple):
 
 # All are generous, since their candidates are judged afterwards. The first follows clear loops far. The second takes
 # half steps, for short and tightly bent ones. The third lives on the low contrast of what the others hid.
+# At a least score of 18, pure noise gives it a loop in one small image of thirty.
 CLEAR = Search(4.5, 27.0, Rules(stride=1.0, toll=1.15, stiffness=2.0, jitter=0.033))
 SHORT = Search(5.0, 16.0, Rules(stride=0.5, toll=1.4, stiffness=2.8, jitter=0.046))
-HIDDEN = Search(5.0, 18.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.046))
+HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.046))
 # Thresholds and tolls fall with this power of the sensitivity. The judgement of the candidates does the rest.
 SENSITIVITY_POWER = 0.25
 # The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.

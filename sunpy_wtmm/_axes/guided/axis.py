@@ -11,8 +11,12 @@ from .shapes import Guide, expected_shape, first_guide, tethered
 
 # A search's strip reaches this many standard deviations beyond where the loop is expected.
 SEARCH_REACH = 3.5
+# How many rival curves a search keeps. A scout looks only for a clear loop, which has few rivals.
+BEAM, SCOUT_BEAM = 200, 30
 # In pixels, how far each polish looks aside. Wide ones mend a stray stretch; narrow ones are blind to neighbours.
 POLISH_REACHES = (4, 4, 2, 1)
+# A wide polish needs no fine steps, because a narrow one follows.
+MOST_TRIALS = 17
 # Windows overlap, so about this many stations repeat one measurement.
 REPEATS = 3.0
 # In pixels: no window places an axis better than the first, and one that shows nothing counts as the second.
@@ -36,10 +40,10 @@ def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
     guide = first = first_guide(clicks, scatter)
     # A search is least sure where it begins, so the second runs backwards.
     for in_order in (clicks, clicks[::-1]):
-        guide = _searched(read, guide, first, in_order, scatter)
+        guide = _searched(read, guide, first, in_order, scatter, BEAM)
 
     for reach in POLISH_REACHES:
-        trials = np.linspace(-reach, reach, 2 * reach * PER_PIXEL + 1)
+        trials = np.linspace(-reach, reach, min(2 * reach * PER_PIXEL + 1, MOST_TRIALS))
         verdicts = _judge_parallels(read, guide, trials)
         belief = expected_shape(guide, clicks, scatter).given(*_measured_offsets(trials, verdicts.log_odds))
         points = guide.displaced(belief.mean)
@@ -51,17 +55,17 @@ def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
 
 
 def scouted_odds(read: Reader, clicks: np.ndarray, scatter: float) -> float:
-    """Estimate the ``log_odds`` of `guided_axis` at a third of its cost. Each station may step aside, so it is high."""
+    """Estimate the ``log_odds`` of `guided_axis` cheaply. Each station may step aside, so it is high."""
     first = first_guide(clicks, scatter)
-    guide = _searched(read, first, first, clicks, scatter)
+    guide = _searched(read, first, first, clicks, scatter, SCOUT_BEAM)
     return float(_judge_parallels(read, guide, np.linspace(-1, 1, 5)).log_odds.max(axis=1).mean())
 
 
-def _searched(read: Reader, guide: Guide, first: Guide, clicks: np.ndarray, scatter: float) -> Guide:
+def _searched(read: Reader, guide: Guide, first: Guide, clicks: np.ndarray, scatter: float, beam: int) -> Guide:
     """Give the best curve near a guide, turned round."""
     belief = tethered(expected_shape(guide, clicks, scatter), guide, first, clicks, scatter)
     strip = Strip.along(read, guide, np.max(np.abs(belief.mean) + SEARCH_REACH * belief.error))
-    return Guide.through(guide.displaced(best_curve(strip, guide, belief))[::-1])
+    return Guide.through(guide.displaced(best_curve(strip, guide, belief, beam))[::-1])
 
 
 def _judge_parallels(read: Reader, guide: Guide, trials: np.ndarray) -> Verdicts:

@@ -22,8 +22,8 @@ BRANCHES = np.linspace(-2.8, 2.8, 9)
 SLACK = 0.5
 # In pixels: curves that agree this well at a station, and at the next but one, have one future. Only the best is kept.
 SAME_OFFSETS = (0.5, 1.0)
-# At most this many curves live on, and none whose ln probability is further than this below the best.
-BEAM, MARGIN = 200, 10.0
+# No curve lives on whose ln probability is further than this below the best.
+MARGIN = 10.0
 # Windows overlap, so each one's evidence has only this weight.
 TRUST = 0.6
 # A loop may hide behind moss or a brighter one, so no window's log odds count for less than this.
@@ -87,24 +87,24 @@ class _Rivals(NamedTuple):
     trait_variances: np.ndarray
 
 
-def best_curve(strip: Strip, guide: Guide, belief: Belief) -> np.ndarray:
-    """Give the offsets of the curve that best suits both the expected shape and the image."""
+def best_curve(strip: Strip, guide: Guide, belief: Belief, beam: int) -> np.ndarray:
+    """Give the offsets of the curve that best suits the expected shape and the image. Keep ``beam`` rivals alive."""
     count = len(belief.mean)
     # Row i says how a whole curve moves when, at station i, it departs by one standard deviation from the expected.
     root = np.linalg.cholesky(belief.covariance + SLACK**2 * np.eye(count))
     shifts = np.linalg.solve(root, belief.covariance)
 
     rivals = _Rivals(belief.mean[None], np.zeros(1), np.zeros((1, 2)), np.full((1, 2), UNKNOWN))
-    rivals = _branched(rivals, 0, shifts[0])
+    rivals = _branched(rivals, 0, shifts[0], beam)
     for station in range(count):
         # A window needs the curve's direction, so the next station is settled first.
         if station + 1 < count:
-            rivals = _branched(rivals, station + 1, shifts[station + 1])
+            rivals = _branched(rivals, station + 1, shifts[station + 1], beam)
         rivals = _weighed(rivals, strip.judge(station, _around(rivals.offsets, station)), guide.spacing)
     return rivals.offsets[np.argmax(rivals.scores)]
 
 
-def _branched(rivals: _Rivals, station: int, shift: np.ndarray) -> _Rivals:
+def _branched(rivals: _Rivals, station: int, shift: np.ndarray, beam: int) -> _Rivals:
     """Let each curve branch at a station, and keep the best branches that differ."""
     scores = (rivals.scores[:, None] - BRANCHES**2 / 2).ravel()
     order = np.argsort(-scores)
@@ -114,7 +114,7 @@ def _branched(rivals: _Rivals, station: int, shift: np.ndarray) -> _Rivals:
     at_probes = rivals.offsets[:, None, probes] + BRANCHES[:, None] * shift[probes]
     cells = np.rint(at_probes / SAME_OFFSETS).reshape(-1, 2) @ [1, 1j]
     first_in_cell = np.sort(np.unique(cells[order], return_index=True)[1])
-    kept = order[first_in_cell[:BEAM]]
+    kept = order[first_in_cell[:beam]]
 
     parents, branches = np.divmod(kept, len(BRANCHES))
     offsets = rivals.offsets[parents] + BRANCHES[branches, None] * shift

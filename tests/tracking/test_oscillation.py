@@ -125,7 +125,7 @@ SPOILT = np.arange(len(T)) % 7 == 3
     "times",
     [
         pytest.param(DATES, id="datetime64"),
-        pytest.param(np.where(SPOILT, np.datetime64("NaT"), DATES), id="NaT"),
+        pytest.param(np.where(SPOILT, np.datetime64("NaT", "s"), DATES), id="NaT"),
         pytest.param(DATES - DATES[0], id="timedelta64"),
         pytest.param(DATES.tolist(), id="datetime"),
         pytest.param([each.replace(tzinfo=datetime.UTC) for each in DATES.tolist()], id="datetime with a zone"),

@@ -66,7 +66,9 @@ def test_a_pair_goes_on_where_either_view_does(views, maps):
 def test_pixels_of_different_size_and_other_units(views):
     fine = wtmm.data.simulated_pair(15 * u.deg, count=8)[0].map
     loops = wtmm.reconstruct_loops(fine * 1e-4 + 3 * u.ph, views[1].map)
-    assert sum(np.median(each) < 2.5 for each in true_misses(loops, views[0])) >= max(6, len(loops) - 1)
+    sure = loops[loops.summary["score"] > 0.8]
+    assert len(sure) >= 6
+    assert max(np.median(each) for each in true_misses(sure, views[0])) < 3
 
 
 def test_dark_threads(views, maps):

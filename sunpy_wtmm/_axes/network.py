@@ -12,6 +12,8 @@ from pathlib import Path
 import numpy as np
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")
+# Cases are judged so many at a time, which bounds the memory and keeps them in the processor's cache.
+BATCH = 4096
 
 Clues = Mapping[str, np.ndarray]
 
@@ -24,7 +26,11 @@ def fitted_weights() -> dict[str, dict]:
 
 def log_odds(judge: str, clues: Clues) -> np.ndarray:
     """Ask one of the tracer's judges."""
-    return answer(fitted_weights()[judge], clues)
+    count = len(next(iter(clues.values())))
+    batches = (
+        {name: each[start : start + BATCH] for name, each in clues.items()} for start in range(0, count or 1, BATCH)
+    )
+    return np.concatenate([answer(fitted_weights()[judge], batch) for batch in batches], axis=1)
 
 
 def answer(weights: dict, clues: Clues) -> np.ndarray:

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from sunpy_wtmm._axes.guided import evidence
 from sunpy_wtmm._curves import directions, evenly_spaced, starts_from_sizes
-from sunpy_wtmm._image.strips import Patch
+from sunpy_wtmm._guided import evidence
+from sunpy_wtmm._sampling.strips import Patch
 from sunpy_wtmm.measurement._tubes import Axes, Canvas
 
 SIDE, SCENES, PLACES = 256, 2400, 500

@@ -1,5 +1,5 @@
 """
-Fit sunpy_wtmm/stereo/weights.json anew. Run this after changing a clue or the tracer.
+Fit sunpy_wtmm/stereo/weights.json anew. Run this after changing a feature or the tracer.
 
     python benchmarks/stereo_weights.py [FOLDER]
 
@@ -21,11 +21,11 @@ from stereo_scenes import AIA, EUVI, SIMULATED, Scene, as_drawn, scene
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm.loopset import geometry_of
-from sunpy_wtmm.stereo._epipolar import Baseline
-from sunpy_wtmm.stereo._pair_clues import PairEvidence
+from sunpy_wtmm.stereo._from_curves.features import PairEvidence
+from sunpy_wtmm.stereo._geometry.epipolar import Baseline
 from sunpy_wtmm.stereo._plausibility import ROUNDS, WEIGHTS_FILE, Case, judged, judges
 from sunpy_wtmm.stereo._reconstruction import MAX_HEIGHT
-from sunpy_wtmm.stereo._shape_clues import Clues
+from sunpy_wtmm.stereo._shape_features import Features
 from sunpy_wtmm.stereo._stereo_pair import StereoPair
 
 SCENES_OF_KIND = {
@@ -49,7 +49,7 @@ FIRST_SEED = 1000
 ONE_SIDED = 3
 # A judge is the mean of this many small ones, each with this many rectified sums, which errs less than one large one.
 MEMBERS, HIDDEN = 2, 6
-# Each weight, per standard deviation of its clue, is drawn towards 0 as by this many examples.
+# Each weight, per standard deviation of its feature, is drawn towards 0 as by this many examples.
 SHRINKAGE = 12.0
 # The fit takes this many steps between two looks at the rivals, and looks this often.
 STEPS, LOOKS = 40, 4
@@ -173,9 +173,9 @@ def fit_member(table: np.ndarray, examples: list[Example], seed: int) -> tuple[n
     return layers(weights)
 
 
-def fit_judge(clues: list[Clues], examples: list[Example]) -> dict[str, Any]:
-    """Fit one judge, and lay it out as `_axes.network.answer` reads it."""
-    values = np.concatenate([np.column_stack(list(each.values())) for each in clues])
+def fit_judge(features: list[Features], examples: list[Example]) -> dict[str, Any]:
+    """Fit one judge, and lay it out as `_network.answer` reads it."""
+    values = np.concatenate([np.column_stack(list(each.values())) for each in features])
     least, most = np.percentile(values, [0.1, 99.9], axis=0)
     mean, spread = values.mean(axis=0), values.std(axis=0) + 0.01
     table = np.column_stack([np.ones(len(values)), (values.clip(least, most) - mean) / spread])
@@ -183,7 +183,7 @@ def fit_judge(clues: list[Clues], examples: list[Example]) -> dict[str, Any]:
     first = np.hstack(firsts)
     per_unit = first[1:] / spread[:, None]
     return {
-        "clues": dict(zip(clues[0], np.column_stack([least, most, per_unit]).round(3).tolist(), strict=True)),
+        "features": dict(zip(features[0], np.column_stack([least, most, per_unit]).round(3).tolist(), strict=True)),
         "levels": (first[0] - mean @ per_unit).round(3).tolist(),
         "answers": [(np.hstack([sum(levels), *seconds]) / MEMBERS).round(3).tolist()],
     }
@@ -192,18 +192,18 @@ def fit_judge(clues: list[Clues], examples: list[Example]) -> dict[str, Any]:
 def fit_kind(examples: list[Example]) -> None:
     """Fit the judge of each curve alone, and then that of a curve in the context that the rounds before give."""
     cases = [example.case for example in examples]
-    kind, how, clues = cases[0].kind, "alone", [case.clues for case in cases]
-    judges()[f"{kind}, {how}"] = fit_judge(clues, examples)
+    kind, how, features = cases[0].kind, "alone", [case.features for case in cases]
+    judges()[f"{kind}, {how}"] = fit_judge(features, examples)
     for _ in range(ROUNDS):
-        odds = [judged(case, how, each) for case, each in zip(cases, clues, strict=True)]
+        odds = [judged(case, how, each) for case, each in zip(cases, features, strict=True)]
         how = "in context"
-        clues = [case.clues | case.context_clues(each) for case, each in zip(cases, odds, strict=True)]
-        judges()[f"{kind}, {how}"] = fit_judge(clues, examples)
+        features = [case.features | case.context_features(each) for case, each in zip(cases, odds, strict=True)]
+        judges()[f"{kind}, {how}"] = fit_judge(features, examples)
     print(f"{kind}: {len(examples)} scenes, {sum(len(example.is_right) for example in examples)} curves", flush=True)
 
 
 def main() -> None:
-    """Fit the weights for pairs of curves, and then those for the images, which take the pairs' scores as a clue."""
+    """Fit the weights for pairs of curves, and then those for the images, which take the pairs' scores as a feature."""
     truths = dict(scenes())
     for stage in (drawn_pairs, traced_pairs, images):
         found = [kept(stage.__name__, seed, partial(stage, seed, truth)) for seed, truth in truths.items()]

@@ -15,15 +15,15 @@ from scipy import sparse, special
 from scipy.spatial import cKDTree
 from tracer_scenes import AIA_PIXEL, Scene, anywhere, foreshortened, plain, planted, real_images, remade, simulated
 
-from sunpy_wtmm._axes import network
-from sunpy_wtmm._axes.axes import judge_stations
-from sunpy_wtmm._axes.canvas import USUAL_PIXEL, zoom_for
-from sunpy_wtmm._axes.clues import station_clues
-from sunpy_wtmm._axes.pieces import Ends, join_clues, possible_joins
-from sunpy_wtmm._axes.stations import Stations
-from sunpy_wtmm._axes.tubes import SIGMA
+from sunpy_wtmm import _network as network
 from sunpy_wtmm._curves import EvenPoints, starts_from_sizes
 from sunpy_wtmm._image import clean_image
+from sunpy_wtmm._tracer.axes import judge_stations
+from sunpy_wtmm._tracer.classify.features import station_features
+from sunpy_wtmm._tracer.classify.pieces import Ends, join_features, possible_joins
+from sunpy_wtmm._tracer.classify.samples import Stations
+from sunpy_wtmm._tracer.grid import USUAL_PIXEL, zoom_for
+from sunpy_wtmm._tracer.search.tubes import SIGMA
 from sunpy_wtmm.detect import LEAST_WIDEST, WIDEST, prepare_tracer
 
 SIMULATED, SMALL, PLANTED, PLAIN = 128, 96, 24, 180
@@ -51,7 +51,7 @@ class Case:
         widest = max(WIDEST / zoom, LEAST_WIDEST)
         self.tracer, marks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
         self.stations = Stations.along(self.tracer.run())
-        self.clues = station_clues(self.stations, self.tracer, marks) if self.stations.candidates else {}
+        self.features = station_features(self.stations, self.tracer, marks) if self.stations.candidates else {}
         self.curves = even_points([self.in_original(each.tube) for each in self.stations.candidates])
 
     @property
@@ -116,11 +116,11 @@ class Case:
     def judge(self) -> None:
         """Apply the weights for stations."""
         self.odds, self.pieces = judge_stations(
-            self.stations, self.clues, np.zeros(len(self.stations.index), bool), 1.0
+            self.stations, self.features, np.zeros(len(self.stations.index), bool), 1.0
         )
 
     def joins(self) -> tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]:
-        """Give the clues, answers and weights of all possible joins."""
+        """Give the features, answers and weights of all possible joins."""
         ends = Ends.of(self.stations, self.pieces)
         a, b = possible_joins(ends, self.tracer.canvas.unit)
         tips = self.pieces.ravel()
@@ -128,8 +128,8 @@ class Case:
         same, known = self.agreement([each[a] for each in inwards], [each[b] for each in inwards])
         # A join to something that is no loop is wrong, though it does less harm.
         weight = known + 0.3 * (1 - known)
-        clues = join_clues(self.stations, self.tracer, self.pieces, ends, a, b, self.odds)
-        return clues, (same * known / weight)[None], self.weight * weight[None]
+        features = join_features(self.stations, self.tracer, self.pieces, ends, a, b, self.odds)
+        return features, (same * known / weight)[None], self.weight * weight[None]
 
 
 def even_points(curves: list[np.ndarray]) -> EvenPoints:
@@ -177,9 +177,9 @@ def scenes() -> Iterator[tuple[list[Scene], list[np.ndarray] | None]]:
 
 
 def fit(examples: list[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]) -> dict:
-    """Minimise the cross-entropy of clues, answers and their weights, by Adam's stochastic descent."""
+    """Minimise the cross-entropy of features, answers and their weights, by Adam's stochastic descent."""
     rng, names = np.random.default_rng(0), list(examples[0][0])
-    values = np.concatenate([np.array([clues[name] for name in names], np.float32).T for clues, _, _ in examples])
+    values = np.concatenate([np.array([features[name] for name in names], np.float32).T for features, _, _ in examples])
     answers, weights = (np.concatenate([each[k].T for each in examples]).astype(np.float32) for k in (1, 2))
     least, most = np.percentile(values[:: len(values) // 50_000 + 1], [0.05, 99.95], axis=0)
     mean, spread = values.mean(axis=0), values.std(axis=0)
@@ -207,7 +207,7 @@ def fit(examples: list[tuple[dict[str, np.ndarray], np.ndarray, np.ndarray]]) ->
 
     per_unit = first[1:] / spread[:, None]
     return {
-        "clues": dict(zip(names, rounded(np.column_stack([least, most, per_unit])), strict=True)),
+        "features": dict(zip(names, rounded(np.column_stack([least, most, per_unit])), strict=True)),
         "levels": rounded(first[0] - mean @ per_unit),
         "answers": rounded(np.vstack([level, second]).T),
     }
@@ -222,7 +222,7 @@ def all_cases() -> list[Case]:
     """Search every scene."""
     cases = []
     for views, truth in scenes():
-        group = [case for case in (Case(view, truth) for view in views) if case.clues]
+        group = [case for case in (Case(view, truth) for view in views) if case.features]
         for case in group:
             case.siblings = [each for each in group if each is not case and abs(each.scene.pixel - AIA_PIXEL) < 0.1]
         cases += group
@@ -235,7 +235,7 @@ def main() -> None:
     for case in cases:
         case.look_up()
     weights = network.fitted_weights()
-    weights["stations"] = fit([(case.clues, *case.station_answers()) for case in cases])
+    weights["stations"] = fit([(case.features, *case.station_answers()) for case in cases])
     for case in cases:
         case.judge()
     weights["joins"] = fit([case.joins() for case in cases])

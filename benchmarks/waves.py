@@ -25,7 +25,7 @@ from sunpy.map import GenericMap
 import sunpy_wtmm as wtmm
 from sunpy_wtmm import data
 from sunpy_wtmm.tracking import Motion
-from sunpy_wtmm.tracking._search import oscillations_in
+from sunpy_wtmm.tracking._oscillations.finding import oscillations_in
 
 CADENCE = 12 * u.s
 # On the disk, in Mm.

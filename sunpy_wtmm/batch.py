@@ -19,10 +19,10 @@ from astropy.table import QTable
 from sunpy.map import GenericMap, Map, make_fitswcs_header
 
 from ._curveset import curves_of
-from ._image import read_map
-from ._image.files import require_file
 from ._io import PathLike, import_asdf, remove_abandoned
-from ._io.stamps import image_stem, place_result, stamp_of, unique_name
+from ._io.images import read_map
+from ._io.images.files import require_file
+from ._io.results.stamps import image_stem, place_result, stamp_of, unique_name
 from ._runtime.executors import run_on_cluster, run_on_processes
 from ._runtime.notes import collected_warnings
 from ._runtime.options import whole_number

@@ -6,17 +6,17 @@ import astropy.units as u
 import numpy as np
 from sunpy.map import GenericMap
 
-from ._axes import tubes
-from ._axes.axes import Axis, find_axes
-from ._axes.canvas import Canvas, zoom_for
-from ._axes.rims import Marks, without_data
-from ._axes.search import Tracer
-from ._axes.splines import resample
 from ._curves import Curves, starts_from_sizes
+from ._curves.splines import resample
 from ._geometry import Geometry, Viewpoint
 from ._image import CleanImage, clean_image, repair_defects
 from ._runtime.options import number_between
 from ._runtime.threads import thread_count
+from ._tracer.axes import Axis, find_axes
+from ._tracer.classify.artefacts import Marks, without_data
+from ._tracer.grid import Canvas, zoom_for
+from ._tracer.search import tubes
+from ._tracer.search.candidates import Tracer
 from ._wavelets.noise import quantum
 from .loopset import LoopSet
 

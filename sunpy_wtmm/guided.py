@@ -8,13 +8,13 @@ from astropy.coordinates import SkyCoord
 from scipy import ndimage
 from sunpy.map import GenericMap
 
-from ._axes.guided.axis import Axis, guided_axis, scouted_odds
-from ._axes.guided.evidence import COLUMNS
-from ._axes.guided.search import WIDEST_OFFSET, Reader
-from ._axes.guided.shapes import smooth_polyline
 from ._curves import Curves, arc_lengths
 from ._geometry import Anchors, Geometry, carry, require_curve
-from ._image.strips import Patch
+from ._guided.axis import Axis, guided_axis, scouted_odds
+from ._guided.beam import WIDEST_OFFSET, Reader
+from ._guided.evidence import COLUMNS
+from ._guided.shapes import smooth_polyline
+from ._sampling.strips import Patch
 from .exceptions import WTMMWarning
 from .loopset import LoopSet
 from .measurement._measure import averaged

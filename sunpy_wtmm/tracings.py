@@ -12,7 +12,7 @@ from ._curves import Curves, starts_from_sizes
 from ._geometry import Geometry
 from ._image.crests import fits_better
 from ._io import PathLike
-from ._io.point_tables import Tracing, read_point_table, unit_named
+from ._io.tables import Tracing, read_point_table, unit_named
 from .exceptions import WTMMWarning
 from .loopset import LoopSet
 

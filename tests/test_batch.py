@@ -16,7 +16,8 @@ from distributed import Client, LocalCluster
 from drawn import ARCS, noisy_map, pixels, tubes
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._io import results, stamps
+from sunpy_wtmm._io.results import format as results
+from sunpy_wtmm._io.results import stamps
 from sunpy_wtmm._runtime import executors
 from sunpy_wtmm._runtime.executors import run_on_cluster, run_on_processes
 from sunpy_wtmm._runtime.notes import collected_warnings

@@ -22,8 +22,8 @@ from scipy import ndimage
 from scipy.special import ndtr
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._image import read_map
 from sunpy_wtmm._image.ripple import remove_ripple
+from sunpy_wtmm._io.images import read_map
 from sunpy_wtmm._wavelets import filter_bank
 
 

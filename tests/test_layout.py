@@ -10,9 +10,16 @@ import sunpy_wtmm
 ROOT = Path(sunpy_wtmm.__file__).parent
 # A module may import from its own package and from those earlier in this list.
 LAYERS = """
-    exceptions _runtime _curves _wavelets _edges _axes _geometry _image _io
-    _drawing _curveset loopset tracings comparison edges detect statistics measurement guided stereo tracking data
-    visualization batch cli __main__
+    exceptions _runtime _curves _network
+    _wavelets _edges
+    _tracer _guided
+    _geometry _image _sampling _io
+    _drawing _curveset loopset loopset3d
+    tracings comparison edges detect statistics
+    measurement guided
+    stereo
+    tracking
+    data visualization batch cli __main__
 """.split()  # noqa: SIM905
 
 

@@ -2,7 +2,6 @@
 
 from .clean import CleanImage, clean_image
 from .defects import repair_defects
-from .files import read_map
 from .measured import measured_values
 
-__all__ = ["CleanImage", "clean_image", "measured_values", "read_map", "repair_defects"]
+__all__ = ["CleanImage", "clean_image", "measured_values", "repair_defects"]

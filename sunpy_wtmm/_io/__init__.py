@@ -1,9 +1,9 @@
 """Files: the package's own format in FITS, ECSV and ASDF, plain tables, and other people's text tables."""
 
 from .atomic import OVERWRITE_HINT, PathLike, atomic_path, check_target, remove_abandoned
-from .containers import import_asdf
-from .results import read_curves, result_path, write_curves
-from .tables import table_path, write_table
+from .results.containers import import_asdf
+from .results.format import read_curves, result_path, write_curves
+from .tables.writing import table_path, write_table
 
 __all__ = [
     "OVERWRITE_HINT",

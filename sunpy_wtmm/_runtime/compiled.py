@@ -19,7 +19,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Sums are never reordered, so a pixel gets the same value wherever it falls in a tile.
 _OPTIONS: dict[str, Any] = {"nogil": True, "fastmath": {"contract"}, "error_model": "numpy"}
 # The folders whose functions and constants are compiled into those of other files.
-SHARED_FOLDERS = ("_wavelets", "_axes")
+SHARED_FOLDERS = ("_curves", "_wavelets", "_tracer")
 
 
 def _fingerprint(package: Path) -> str:

@@ -16,7 +16,7 @@ PANEL_INCHES, DOTS_PER_INCH = 7, 150
 
 def read_image(path: Path, options: Namespace) -> Any:
     """Open one image as a Map."""
-    from .._image import read_map
+    from .._io.images import read_map
 
     return read_map(path, options.hdu)
 
@@ -30,7 +30,7 @@ def expanded(paths: list[Path]) -> list[Path]:
 def checked_output(options: Namespace, images: list[Path], kind: str) -> Path:
     """Make sure before the work that its results can be saved."""
     from .._io import result_path
-    from .._io.stamps import image_stem
+    from .._io.results.stamps import image_stem
 
     return _writable(result_path(options.output or f"{image_stem(images[0])}.{kind}.fits"), images, options)
 
@@ -38,7 +38,7 @@ def checked_output(options: Namespace, images: list[Path], kind: str) -> Path:
 def checked_table_output(options: Namespace, inputs: list[Path], kind: str) -> Path:
     """Make sure before the work that its table can be saved. The default is named after the first input."""
     from .._io import table_path
-    from .._io.stamps import image_stem
+    from .._io.results.stamps import image_stem
 
     return _writable(table_path(options.output or f"{image_stem(inputs[0])}.{kind}.ecsv"), inputs, options)
 

@@ -11,7 +11,7 @@ from .._curves import Curves, arc_lengths, interpolate_rows
 from .._curveset import curves_of
 from .._geometry import Geometry
 from .._image.exposure import Exposures
-from .._image.strips import Patch
+from .._sampling.strips import Patch
 from ..exceptions import WTMMWarning
 from ..loopset import LoopSet, pixels_in, require_loops
 from ._photometry import LARGEST_GROWTH, NARROWEST, Photometry, first_sigmas, fit_tubes

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._image.strips import Patch
+from .._sampling.strips import Patch
 from . import _profiles as profile
 from ._tubes import Axes, Canvas
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._image.strips import Patch
+from .._sampling.strips import Patch
 
 FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 PER_SIGMA = 3

@@ -12,7 +12,7 @@ from scipy.spatial import cKDTree
 
 from .._curves import starts_from_sizes
 from .._geometry import Geometry
-from .._image.strips import Patch, normals
+from .._sampling.strips import Patch, normals
 
 # In σ: a Gaussian has fallen to 0.2% here.
 TUBE_REACH = 3.5

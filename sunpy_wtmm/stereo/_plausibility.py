@@ -1,9 +1,9 @@
 """
 How much a fitted curve looks like one loop.
 
-Any two curves that share epipolar planes triangulate to something. Weighted clues tell a loop from an accident: first
-those of each curve alone, then also those from the curves found likely. ``benchmarks/stereo_weights.py`` fits the
-weights.
+Any two curves that share epipolar planes triangulate to something. Weighted features tell a loop from an accident:
+first those of each curve alone, then also those from the curves found likely. ``benchmarks/stereo_weights.py`` fits
+the weights.
 """
 
 import json
@@ -14,8 +14,8 @@ from typing import Protocol
 import numpy as np
 from scipy import special
 
-from .._axes.network import answer
-from ._shape_clues import Clues
+from .._network import answer
+from ._shape_features import Features
 
 WEIGHTS_FILE = Path(__file__).with_name("weights.json")
 # How often the curves are judged in the light of each other.
@@ -30,14 +30,14 @@ class Case(Protocol):
         """The name of the weights that apply."""
 
     @property
-    def clues(self) -> Clues:
+    def features(self) -> Features:
         """Those that need no other curve."""
 
-    def context_clues(self, odds: np.ndarray) -> Clues:
-        """Measure the clues that depend on the log odds of all curves."""
+    def context_features(self, odds: np.ndarray) -> Features:
+        """Measure the features that depend on the log odds of all curves."""
 
     def among_rivals(self, odds: np.ndarray) -> np.ndarray:
-        """Lower the log odds of curves that exclude each other, unless a clue already does."""
+        """Lower the log odds of curves that exclude each other, unless a feature already does."""
 
 
 @cache
@@ -48,13 +48,13 @@ def judges() -> dict[str, dict]:
 
 def weigh(case: Case) -> np.ndarray:
     """Give the probability that each curve is a loop."""
-    odds = judged(case, "alone", case.clues)
+    odds = judged(case, "alone", case.features)
     for _ in range(ROUNDS):
-        odds = judged(case, "in context", case.clues | case.context_clues(odds))
+        odds = judged(case, "in context", case.features | case.context_features(odds))
     return special.expit(odds)
 
 
-def judged(case: Case, how: str, clues: Clues) -> np.ndarray:
+def judged(case: Case, how: str, features: Features) -> np.ndarray:
     """Give the log odds of one round."""
-    [odds] = answer(judges()[f"{case.kind}, {how}"], clues)
+    [odds] = answer(judges()[f"{case.kind}, {how}"], features)
     return case.among_rivals(odds.astype(float))

@@ -10,19 +10,19 @@ from scipy.interpolate import CubicSpline
 from sunpy.map import GenericMap
 
 from .._curves import Curves, arc_lengths, starts_from_sizes
+from .._curves.stacked import lengths
 from .._geometry import Geometry, require_curve, require_map
 from .._runtime.options import number_between, positive_quantity
 from ..detect import detect_loops
 from ..loopset import LoopSet, geometry_of, require_loops
-from ._candidates import find_candidates
-from ._epipolar import Baseline, is_same_view, require_sight_lines
-from ._fitting import NODES, Fits
-from ._loopset3d import LoopSet3D, spherical_coords
-from ._pair_clues import PairEvidence
+from ..loopset3d import LoopSet3D, spherical_coords
+from ._from_curves.candidates import find_candidates
+from ._from_curves.features import PairEvidence
+from ._geometry.epipolar import Baseline, is_same_view, require_sight_lines
+from ._geometry.fitting import NODES, Fits
+from ._geometry.views import View
 from ._plausibility import weigh
-from ._polylines import lengths
 from ._stereo_pair import StereoPair
-from ._views import View
 
 MAX_HEIGHT = 250 * u.Mm
 MIN_SCORE = 0.5

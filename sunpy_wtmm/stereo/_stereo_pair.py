@@ -9,14 +9,14 @@ from sunpy.map import GenericMap
 
 from .._geometry import Geometry
 from ..loopset import LoopSet, geometry_of
-from ._candidates import Candidates, aligned_views, find_candidates
-from ._epipolar import Baseline
-from ._image_clues import Evidence
-from ._image_matching import ImagePair, choose
-from ._matching import Matches, one_to_one
-from ._pair_clues import PairEvidence
+from ._from_curves.candidates import Candidates, aligned_views, find_candidates
+from ._from_curves.features import PairEvidence
+from ._from_curves.matching import Matches, one_to_one
+from ._from_images.features import Evidence
+from ._from_images.matching import ImagePair, choose
+from ._geometry.epipolar import Baseline
+from ._geometry.views import View
 from ._plausibility import weigh
-from ._views import View
 
 # A pair of traced loops that scores less than this is not worth a look at the images.
 HOPELESS = 0.02

@@ -1,11 +1,11 @@
 """Loops through time: tracks, time-distance diagrams and oscillations."""
 
-from ._motion import Motion, measure_motion
-from ._oscillation import OscillationFit, fit_oscillation
-from ._search import find_oscillations
+from ._motion.motion import Motion, measure_motion
+from ._oscillations.finding import find_oscillations
+from ._oscillations.fitting import OscillationFit, fit_oscillation
 from ._time_distance import TimeDistance, time_distance
-from ._tracking import track_loops
-from ._tracks import Track, TrackSet
+from ._tracks.tracking import track_loops
+from ._tracks.tracks import Track, TrackSet
 
 __all__ = [
     "Motion",

@@ -15,7 +15,7 @@ from sunpy.map import GenericMap
 from .._geometry import require_curve
 from .._image.exposure import Exposures
 from .._image.frames import frames_with_progress
-from .._image.paths import SkyPath, centred_offsets
+from .._sampling.paths import SkyPath, centred_offsets
 
 
 @dataclass(frozen=True)

@@ -16,7 +16,7 @@ from .._drawing import distinct_colours, draw_curves, solar_axes
 from .._runtime.options import positive_quantity
 from ..loopset import LoopSet
 from ..stereo import LoopSet3D
-from ..stereo._epipolar import require_sight_lines
+from ..stereo._geometry.epipolar import require_sight_lines
 from ._images import plot_loops
 
 

@@ -10,7 +10,7 @@ from drawn import assert_same_tables
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm._curves import Curves
-from sunpy_wtmm._io import results
+from sunpy_wtmm._io.results import format as results
 from sunpy_wtmm._runtime import extras
 
 SAMPLES = Path(__file__).parents[1] / "formats"

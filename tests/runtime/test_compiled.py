@@ -74,7 +74,7 @@ def test_this_numba_has_the_switches():
     assert not compiled._is_known("no_such_switch")
 
 
-@pytest.mark.parametrize("helper", ["_wavelets/stencils.py", "_axes/deeper/helper.py"])
+@pytest.mark.parametrize("helper", ["_wavelets/stencils.py", "_tracer/deeper/helper.py"])
 def test_a_change_in_a_helper_renames_the_cache_of_the_code_that_inlines_it(tmp_path, helper):
     package = Path(compiled.__file__).parents[1]
     copy = shutil.copytree(package, tmp_path / "copy", ignore=shutil.ignore_patterns("__pycache__"))

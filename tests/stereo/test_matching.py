@@ -1,8 +1,8 @@
 import numpy as np
 from scipy import special
 
-from sunpy_wtmm.stereo._alignment import Pairings
-from sunpy_wtmm.stereo._matching import among_rivals, one_to_one, rivals
+from sunpy_wtmm.stereo._from_curves.alignment import Pairings
+from sunpy_wtmm.stereo._from_curves.matching import among_rivals, one_to_one, rivals
 
 # Curve 0 of A has two possible partners, and curve 1 has one.
 PAIRINGS = Pairings(np.array([[0, 0, 1], [0, 1, 2]]), np.tile([0.0, 50.0], (2, 3, 1)))

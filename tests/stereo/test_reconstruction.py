@@ -7,8 +7,8 @@ from drawn import as_loops, pixels
 from stereo.shapes import arch, changed, misses, seen, xyz
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._image import read_map
-from sunpy_wtmm.stereo import _alignment
+from sunpy_wtmm._io.images import read_map
+from sunpy_wtmm.stereo._from_curves import alignment as _alignment
 
 
 def reconstruct(loop, maps):

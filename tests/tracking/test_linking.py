@@ -9,7 +9,7 @@ from drawn import ARCS, as_loops, as_map, noisy_map, pixels, tubes
 from sunpy.coordinates import propagate_with_solar_surface
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._image import read_map
+from sunpy_wtmm._io.images import read_map
 
 START = Time("2014-03-01T12:00")
 

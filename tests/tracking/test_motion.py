@@ -8,7 +8,7 @@ from sunpy.coordinates import propagate_with_solar_surface
 from tracking.swaying import START, X, arch, dated, image, noisy, top_in_pixels
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._image import read_map
+from sunpy_wtmm._io.images import read_map
 
 FRAMES = np.arange(13)
 

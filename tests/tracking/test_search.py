@@ -12,7 +12,7 @@ import sunpy_wtmm as wtmm
 from sunpy_wtmm.cli import main
 from sunpy_wtmm.cli._commands.oscillations import _verdict
 from sunpy_wtmm.tracking import Motion
-from sunpy_wtmm.tracking._search import oscillations_in
+from sunpy_wtmm.tracking._oscillations.finding import oscillations_in
 
 T = CADENCE * np.arange(100.0)
 PLACES = np.linspace(0.05, 0.95, 9)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from sunpy_wtmm.tracking._registration import Profiles, offsets_for, refined
-from sunpy_wtmm.tracking._slopes import with_steady_slopes
+from sunpy_wtmm.tracking._motion.registration import Profiles, offsets_for, refined
+from sunpy_wtmm.tracking._motion.slopes import with_steady_slopes
 
 FRAMES, PLACES, SIGMA, MEMORY = 100, 40, 3.0, 15
 STILL = np.zeros(FRAMES)

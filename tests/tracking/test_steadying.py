@@ -5,7 +5,7 @@ import sunpy.map
 from tracking.swaying import BLANK, MM_PER_PIXEL, X, dated, image, noisy
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm.tracking._stretch import Stretch
+from sunpy_wtmm.tracking._tracks.stretch import Stretch
 
 TOP = BLANK.wcs.pixel_to_world(80, 85)
 

@@ -1,0 +1,1 @@
+"""The package's own file format, in FITS, ECSV and ASDF."""

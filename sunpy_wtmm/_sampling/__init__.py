@@ -1,0 +1,1 @@
+"""Strips along curves, in one image or many."""

@@ -1,0 +1,1 @@
+"""Cutting, keeping and joining the candidates."""

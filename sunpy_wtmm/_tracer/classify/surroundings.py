@@ -1,0 +1,52 @@
+"""
+What the other candidates say about a station.
+
+A faint ridge among long, steady, parallel ones is a strand of a fan. The same ridge among short ones that point every
+way is moss or quiet Sun.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from ..search.tubes import FLUX, X, Y
+from .samples import NEAR, PACE, WHOLE, WIDE, Stations
+
+# The side of the cells in which candidates are summed, in pixels of the usual size, and the σ of a neighbourhood in
+# cells. That takes in a few granules of the network, or the width of a fan.
+CELL, NEIGHBOURHOOD = 16, 2.0
+# The features whose mean over the neighbourhood is a feature too.
+SHARED_FEATURES = ("length", "score", "scale", "unsteadiness, wide", "own contrast, wide")
+
+
+def neighbourhood_features(stations: Stations, features: dict[str, np.ndarray], unit: float) -> dict[str, np.ndarray]:
+    """Average over the candidates round each station, weighted by their length."""
+    row, column = (stations.tube[[Y, X]].clip(min=0) // (CELL * unit)).astype(int)
+    shape = row.max() + 1, column.max() + 1
+    cell = np.ravel_multi_index((row, column), shape)
+    length = PACE * stations.inherited("scale") / unit
+
+    def total(values: np.ndarray | float) -> np.ndarray:
+        in_cells = np.bincount(cell, values * length, shape[0] * shape[1]).reshape(shape)
+        return ndimage.gaussian_filter(in_cells, NEIGHBOURHOOD, mode="constant")[row, column]
+
+    crowding = total(1.0)
+    around = {f"{name}, around": total(features[name]) / crowding for name in SHARED_FEATURES}
+    # Doubling the angle makes opposite directions the same.
+    doubled = stations.direction**2
+    common = (total(doubled.real) + 1j * total(doubled.imag)) / crowding
+    return around | {"crowding": np.log(crowding), "parallel to those around": (common * doubled.conj()).real}
+
+
+def repetition_features(stations: Stations) -> dict[str, np.ndarray]:
+    """Look for a tube that was subtracted imperfectly and found again, on much the same axis and fainter."""
+    forerunner, aside = stations.forerunner
+    overlap = 1 / (1 + (2 * aside) ** 2)
+    flux = stations.tube[FLUX]
+    fainter = overlap * (flux[forerunner] - flux) / (flux[forerunner] + flux + 1e-9)
+    near, wide, whole = stations.means(np.array([overlap, fainter]), NEAR, WIDE, WHOLE)
+    return {
+        "overlap, near": near[0],
+        "overlap, wide": wide[0],
+        "overlap, whole": whole[0],
+        "overlap with a brighter one": wide[1],
+    }

@@ -1,0 +1,42 @@
+"""Reading a band between its pixels."""
+
+import numpy as np
+
+from ..._runtime.compiled import inlined
+from ..._wavelets.filter_bank import BLOCK
+
+# The share of the difference between its two flanks that a ridge is docked. A step has one flank only, and so fades;
+# more would cost the loops that lie on a slope.
+LOPSIDED = 0.13
+
+
+@inlined
+def interpolate(image: np.ndarray, x: float, y: float) -> float:
+    """Interpolate bilinearly; outside the image, take its border's value."""
+    x, y = min(max(x, 0.0), image.shape[1] - 1.001), min(max(y, 0.0), image.shape[0] - 1.001)
+    # Unsigned indices spare Numba the test for counting from the end.
+    i, j, one = np.uint32(x), np.uint32(y), np.uint32(1)
+    u, v = x - i, y - j
+    lower = image[j, i] + u * (image[j, i + one] - image[j, i])
+    upper = image[j + one, i] + u * (image[j + one, i + one] - image[j + one, i])
+    return lower + v * (upper - lower)
+
+
+@inlined
+def block_at(blocks: np.ndarray, x: float, y: float) -> float:
+    """Look up a value that is kept per block, at a position in its band."""
+    row = min(max(int((y + 0.5) / BLOCK), 0), blocks.shape[0] - 1)
+    return blocks[row, min(max(int((x + 0.5) / BLOCK), 0), blocks.shape[1] - 1)]
+
+
+@inlined
+def between_blocks(blocks: np.ndarray, x: float, y: float) -> float:
+    """Interpolate a value that is kept per block, at a position in its band."""
+    return interpolate(blocks, (x + 0.5) / BLOCK - 0.5, (y + 0.5) / BLOCK - 0.5)
+
+
+@inlined
+def ridge(image: np.ndarray, x: float, y: float, across_x: float, across_y: float) -> float:
+    """Measure how far a point stands above its two flanks."""
+    left, right = interpolate(image, x + across_x, y + across_y), interpolate(image, x - across_x, y - across_y)
+    return interpolate(image, x, y) - (left + right) / 2 - LOPSIDED * abs(left - right) / 2

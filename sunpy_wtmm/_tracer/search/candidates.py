@@ -1,0 +1,168 @@
+"""
+Searching the bands for everything that might be a loop.
+
+The clearest maximum is followed, fitted as a tube and subtracted from every band; then the next. Subtraction uncovers
+faint neighbours, lets loops cross, and keeps a loop from being found again at another width. Loops also raise the
+clutter around them, so what remains is transformed again, and searched for the loops that they hid.
+"""
+
+import itertools
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._curves.splines import resample
+from ..._wavelets.directional import Transform
+from ..grid import Canvas
+from .following import Rules
+from .occupancy import GAP, occupy
+from .seeds import Seeds
+from .tubes import ROWS, SIGMA, Manner, X, Y, add_tube, allow_for_leftovers, fit
+
+
+class Search(NamedTuple):
+    """The least contrast of a seed, the least score of a path, and the rules by which it is followed."""
+
+    seed_contrast: float
+    least_score: float
+    rules: Rules
+
+
+# All are generous, since their candidates are judged afterwards. The first follows clear loops far. The second takes
+# half steps, for short and tightly bent ones. The third lives on the low contrast of what the others hid.
+# At a least score of 18, pure noise gives it a loop in one small image of thirty.
+CLEAR = Search(4.5, 27.0, Rules(stride=1.0, toll=1.15, stiffness=2.0, jitter=0.033))
+SHORT = Search(5.0, 16.0, Rules(stride=0.5, toll=1.4, stiffness=2.8, jitter=0.046))
+HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.046))
+# Thresholds and tolls fall with this power of the sensitivity. The judgement of the candidates does the rest.
+SENSITIVITY_POWER = 0.25
+# The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.
+TIERS = 1.25 ** np.arange(24, -4, -1.0)
+# A lone thin loop has more contrast in a wide band, which would fit it badly. So each waits this much longer.
+HANDICAP = 1.35
+# In units of a band's σ: a tube's first, least and greatest σ, and the share of the last at which it moves up a band.
+FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA, FILLS_BAND = 0.9, 0.4, 2.0, 0.9
+# In the Map's pixels: the least σ of any telescope's blur, and the usual one.
+NARROWEST, USUAL_BLUR = 0.6, 0.8
+# A band is needed only if the widest loop's σ is this many times its own.
+WIDEST_BAND = 1.4
+# Half the width of the strip along a tube that no other may follow: in its σ, and at least in pixels of the usual size.
+CORE, LEAST_CORE = 0.25, 0.8
+# A candidate leaves any sudden rise in its light to other loops, which may be merging with it. Once those are known
+# and subtracted, a loop is given all that is there.
+WHILE_SEARCHING = Manner(steps=3, flux_reach=20.0, rise=0.1, dip=10.0)
+FINALLY = Manner(steps=2, flux_reach=8.5, rise=0.3, dip=0.3)
+
+
+@dataclass
+class Candidate:
+    """A tube, the band in which it shows best, its scale along itself in the canvas's pixels, and its merit."""
+
+    tube: np.ndarray
+    band: int
+    scale: float
+    score: float
+
+
+class Tracer:
+    """An image's bands, both as they were and less all candidates found so far, and where those lie."""
+
+    def __init__(self, canvas: Canvas, quantum: float, widest: float, sensitivity: float, threads: int) -> None:
+        self.canvas = canvas
+        self._transform = Transform(canvas.gaps, quantum, threads)
+        self._ease = sensitivity**-SENSITIVITY_POWER
+        # In fine pixels the second band takes the place of the first, which serves for short loops only.
+        self._first_band = int(canvas.unit > 1)
+        analysed = self._transform.of_image(canvas.image, widest / WIDEST_BAND, halved=canvas.unit > 1)
+        self.bands, self._maxima = zip(*analysed, strict=True)
+        self.originals = [band._replace(image=band.image.copy(), clutter=band.clutter.copy()) for band in self.bands]
+        self._occupancy = np.where(canvas.outside(), np.uint8(GAP), np.uint8(0))
+
+    def run(self) -> list[Candidate]:
+        """Find all candidates."""
+        every_band = [(index, 1.0) for index in range(self._first_band, len(self.bands))]
+        found = self._discover(CLEAR, every_band)
+
+        short_step = SHORT.rules.stride * self.canvas.unit
+        thin_bands = [(index, short_step / self.bands[index].step) for index in range(self._first_band, -1, -1)]
+        found += self._discover(SHORT, thin_bands)
+
+        self.bands, self._maxima = zip(*map(self._transform.of_remainder, self.bands), strict=True)
+        for candidate, band in itertools.product(found, self.bands):
+            allow_for_leftovers(band, candidate.tube)
+        return found + self._discover(HIDDEN, every_band)
+
+    def refit(self, loops: list[Candidate]) -> None:
+        """Fit each loop to the image less all other loops. What was judged to be no loop is put back."""
+        self.bands = tuple(new._replace(image=old.image) for old, new in zip(self.originals, self.bands, strict=True))
+        for loop in loops:
+            loop.tube = resample(loop.tube, self._spacing(loop.band))
+        for index in {self.fitting_band(loop.band) for loop in loops}:
+            band = self.bands[index]
+            for loop in loops:
+                add_tube(band, loop.tube, -1.0)
+            for loop in loops:
+                if self.fitting_band(loop.band) == index:
+                    add_tube(band, loop.tube, 1.0)
+                    self._fit(loop, FINALLY)
+                    add_tube(band, loop.tube, -1.0)
+
+    def fitting_band(self, index: int) -> int:
+        """Choose the next finer band: it keeps neighbours apart, and fitting needs less smoothing than finding."""
+        return index - 1 if index > self._first_band else index
+
+    def _discover(self, search: Search, scales: list[tuple[int, float]]) -> list[Candidate]:
+        """In each band, at its stride, follow every seed that is still unexplained, and subtract what earns enough."""
+        least_contrast, least_score = search.seed_contrast * self._ease, search.least_score * self._ease
+        queues = []
+        for index, stride in scales:
+            rules = search.rules._replace(stride=stride, toll=search.rules.toll * self._ease)
+            band, maxima = self.bands[index], self._maxima[index]
+            queues.append(
+                (index, stride, Seeds(band, maxima, self._occupancy, least_contrast, rules, self._transform.threads))
+            )
+        found = []
+        for tier, (index, stride, seeds) in itertools.product(TIERS, queues):
+            while path := seeds.next_path(tier * HANDICAP**index, least_score):
+                points, score = path
+                tube = np.zeros((ROWS, points.shape[1]))
+                tube[X], tube[Y], tube[SIGMA] = *points, FIRST_SIGMA * self._sigma(index)
+                found.append(Candidate(tube, index, stride * self.bands[index].step, score))
+                self._fit_in_best_band(found[-1])
+                self._subtract(found[-1].tube)
+        return found
+
+    def _fit_in_best_band(self, candidate: Candidate) -> None:
+        """Fit a tube, moving on to wider bands while it is as wide as its band allows."""
+        self._fit(candidate, WHILE_SEARCHING)
+        for wider in range(candidate.band + 1, len(self.bands)):
+            if candidate.tube[SIGMA].mean() <= FILLS_BAND * self._widest(candidate.band):
+                break
+            candidate.scale *= self.bands[wider].step / self.bands[candidate.band].step
+            candidate.band = wider
+            self._fit(candidate, WHILE_SEARCHING)
+
+    def _fit(self, candidate: Candidate, manner: Manner) -> None:
+        index = candidate.band
+        narrowest = max(NARROWEST * self.canvas.pixel, LEAST_SIGMA * self._sigma(index))
+        scale = min(float(self.canvas.unit), candidate.scale)
+        band = self.bands[self.fitting_band(index)]
+        candidate.tube = fit(candidate.tube, band, self._spacing(index), scale, narrowest, self._widest(index), manner)
+
+    def _subtract(self, tube: np.ndarray) -> None:
+        for band in self.bands:
+            add_tube(band, tube, -1.0)
+            allow_for_leftovers(band, tube)
+        occupy(self._occupancy, tube[X], tube[Y], np.maximum(CORE * tube[SIGMA], LEAST_CORE * self.canvas.unit))
+
+    def _spacing(self, index: int) -> float:
+        # Points must lie close enough for the round Gaussians that stand for them to merge.
+        return self.bands[index].step * (2.0 if index > self._first_band else 1.5)
+
+    def _sigma(self, index: int) -> float:
+        return self.bands[index].sigma * self.bands[index].step
+
+    def _widest(self, index: int) -> float:
+        # The telescope's blur comes on top.
+        return MOST_SIGMA * self._sigma(index) + max(self.canvas.unit, USUAL_BLUR * self.canvas.pixel)

@@ -1,0 +1,1 @@
+"""Finding each curve of one image in the other image."""

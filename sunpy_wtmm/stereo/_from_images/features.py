@@ -1,0 +1,231 @@
+"""Features from the images: whether a curve in space lies on the same structure in both, and on none that is taken."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar, Self
+
+import numpy as np
+from scipy import sparse, special, stats
+
+from ..._curves.stacked import lengths
+from .._context_features import direction_features, typical
+from .._geometry.epipolar import Baseline
+from .._geometry.fitting import Fits
+from .._shape_features import Features, shape_features
+from .depth_search import ACROSS, Finds
+from .overlaps import shares_on, squares
+from .rectified import SIGMAS, Rectified
+from .refinement import RIDGE_ERROR, likeness, profiles, smoothed
+
+# In σ of the band: where the loop's neighbours are sampled.
+BESIDE = np.array([-10, -8, -6, -4, 4, 6, 8, 10], float)
+# One less the likeness, from which on two profiles are as good as equal.
+SAME = 0.02
+# As a logarithm of a ratio: brightness that agrees this well agrees fully.
+SAME_BRIGHTNESS = 0.05
+# As a share of a curve's mean brightness: this is added before taking ratios, which would otherwise be noise in a gap.
+FAINTEST = 0.1
+# Curves are rivals if this share of one lies on the other in one view only, and twins if it does in both.
+OVERLAP = 0.35
+# The features that are also compared with those of the likely curves: how alike two views can be varies by scene.
+RELATIVE = ("unlike", "unlike knots", "unlike beside", "length", "fine brightness")
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """All that the images say about a set of curves."""
+
+    kind: ClassVar[str] = "images"
+    finds: Finds
+    fits: Fits
+    features: Features
+    ratios: Features
+    """Logarithms of ratios between the views. Each telescope's units and blur are in them too."""
+    overlaps: list[sparse.csr_array]
+    """For each view, the share of each curve that lies on each other one."""
+    traced: list[sparse.csr_array]
+    """For each view, the share of each curve that lies on each traced loop."""
+
+    @classmethod
+    def gather(
+        cls,
+        baseline: Baseline,
+        images: list[Rectified],
+        traced: list[list[np.ndarray]],
+        finds: Finds,
+        fits: Fits,
+        pair_scores: np.ndarray,
+    ) -> Self:
+        """Measure every feature that does not depend on which curves are likely."""
+        places = [image.grid.places(fits.points) for image in images]
+        ours = [squares(each, image.grid.shape) for each, image in zip(places, images, strict=True)]
+        theirs = [squares(each, image.grid.shape) for each, image in zip(traced, images, strict=True)]
+        on_traced = list(map(shares_on, ours, theirs))
+        errors = 2 * RIDGE_ERROR * SIGMAS[finds.bands] * images[0].grid.cell
+        light, ratios = _light_features(images, fits.points, finds.bands)
+        features = {
+            **shape_features(baseline, fits, errors),
+            **_likeness_features(images, fits.points, finds.bands),
+            **light,
+            **_tracer_features(ours, theirs, on_traced),
+            "coarse": np.full(len(fits), np.log(images[0].grid.cell)),
+            "both views traced": np.full(len(fits), float(all(traced))),
+            "wide": np.log(SIGMAS[finds.bands]),
+            "length": np.log(np.minimum(*map(lengths, places))),
+        }
+        overlaps = [_on_each_other(each, loops) for each, loops in zip(ours, finds.loops.T, strict=True)]
+        return cls(finds, fits, features | _pair_features(pair_scores), ratios, overlaps, on_traced)
+
+    @cached_property
+    def in_both(self) -> sparse.csr_array:
+        """The share of each curve that lies on each other one in both views, and so in space."""
+        return self.overlaps[0].minimum(self.overlaps[1])
+
+    @cached_property
+    def clashes(self) -> sparse.csr_array:
+        """Whether two curves rest on the same structure in either image."""
+        in_either = self.overlaps[0].maximum(self.overlaps[1])
+        return in_either.maximum(in_either.T) > OVERLAP
+
+    def traced_as(self, curves: np.ndarray) -> np.ndarray:
+        """Name, in each view, the traced loop that each of some curves came from or lies on; -1 if there is none."""
+        indices = np.full((2, len(curves)), -1, np.int64)
+        for side, shares in enumerate(self.traced):
+            if shares.shape[1]:
+                on_loops = shares[curves].toarray()
+                indices[side] = np.where(on_loops.max(axis=1) > OVERLAP, on_loops.argmax(axis=1), -1)
+        origins = self.finds.loops[curves].T
+        return np.where(origins >= 0, origins, indices)
+
+    def context_features(self, odds: np.ndarray) -> Features:
+        """Measure the features that depend on which curves are likely."""
+        scores, related = special.expit(odds), self.clashes
+        leads = [self._lead_of_rivals(in_one, odds) for in_one in self.overlaps]
+
+        # Of curves that lie on each other, only the likeliest speaks for the scene.
+        winners = scores * (scores >= related.multiply(scores).max(axis=1).toarray().ravel())
+        others = winners.sum() - related @ winners
+        loops = max(shares.shape[1] for shares in self.traced)
+        mismatches = {
+            name: np.log1p(np.abs(ratio - typical(ratio, winners)) / SAME_BRIGHTNESS)
+            for name, ratio in self.ratios.items()
+        }
+        known = self.features | mismatches
+        return {
+            "beaten once": np.log1p(np.maximum(*leads)),
+            "beaten twice": np.log1p(np.minimum(*leads)),
+            "confirmed": self._confirmation(scores),
+            "loops": np.full(len(scores), np.log(loops)),
+            "company": np.log((others + 1) / (loops + 1)),
+            **mismatches,
+            **{f"{name}, typical": np.full(len(scores), typical(known[name], winners)) for name in RELATIVE},
+            **direction_features(self.fits.points, related, winners),
+        }
+
+    def among_rivals(self, odds: np.ndarray) -> np.ndarray:
+        """Change nothing: two loops may lie on each other in one image, so a rival is only a feature."""
+        return odds
+
+    def _lead_of_rivals(self, in_one: sparse.csr_array, odds: np.ndarray) -> np.ndarray:
+        """Tell how far each curve is outdone by one that lies on it in one view, but not in the other."""
+        curve, rival = ((in_one - self.in_both) > OVERLAP).nonzero()
+        lead = np.zeros(len(odds))
+        np.maximum.at(lead, curve, np.logaddexp(0, odds[rival] - odds[curve]))
+        return lead
+
+    def _confirmation(self, scores: np.ndarray) -> np.ndarray:
+        """Tell how well each curve is borne out by a twin that was found another way: from A, from B, or as a pair."""
+        curve, twin = (self.in_both > OVERLAP).nonzero()
+        is_traced = self.finds.loops >= 0
+        is_independent = np.any(is_traced[curve] != is_traced[twin], axis=1)
+        support = np.zeros(len(scores))
+        np.maximum.at(support, curve, is_independent * self.in_both[curve, twin] * scores[twin])
+        return support
+
+
+def _on_each_other(curves: sparse.csr_array, loops: np.ndarray) -> sparse.csr_array:
+    """Give the shares of curves that lie on each other in one view. What the tracer told apart stays apart."""
+    shares = shares_on(curves, curves).tocoo()
+    first, second = loops[shares.row], loops[shares.col]
+    shares.data *= (first == second) | (first < 0) | (second < 0)
+    return shares.tocsr()
+
+
+def _pair_features(scores: np.ndarray) -> Features:
+    """Pass on the score that a curve has as a pair of traced loops, which is 0 if it is none."""
+    return {
+        "paired": 1.0 * (scores > 0),
+        "pair's score": scores,
+        "pair's odds": (scores > 0) * special.logit(np.clip(scores, 0.002, 0.998)),
+    }
+
+
+def _unlike(alike: np.ndarray) -> np.ndarray:
+    return np.log(1 + SAME - alike)
+
+
+def _likeness_features(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> Features:
+    a, b = (smoothed(profiles(image, points, bands, ACROSS)) for image in images)
+    alike = likeness(a, b)
+    crest = np.minimum(a, b)[..., len(ACROSS) // 2]
+    beside = [smoothed(profiles(image, points, bands, BESIDE)) for image in images]
+    # What is left of the finest band once the steady loop is taken out: knots, crossings and moss.
+    fine = [profiles(image, points, np.zeros_like(bands), ACROSS[1::2]) for image in images]
+    knots = [(each - each.mean(axis=1, keepdims=True)).reshape(len(each), -1) for each in fine]
+    return {
+        "unlike": _unlike(alike.mean(axis=1)),
+        "unlike in part": _unlike(np.quantile(alike, 0.2, axis=1)),
+        "unlike on average": np.log(1 + SAME / 4 - likeness(a.mean(axis=1), b.mean(axis=1))),
+        "unlike beside": _unlike(likeness(*beside).mean(axis=1)),
+        "unlike knots": _unlike(likeness(*knots)),
+        "clear": np.tanh(crest.mean(axis=1)),
+        "unbroken": np.tanh(np.quantile(crest, 0.15, axis=1)),
+    }
+
+
+def _light_features(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> tuple[Features, Features]:
+    """Compare the brightness along each curve, and its width. Give also the logarithms of some ratios of A to B."""
+    # The axes are (view, band, curve, node).
+    light = np.array([[_on_axis(image, points, band) for band in range(len(SIGMAS))] for image in images])
+    in_own_band = light[:, bands, np.arange(len(bands))]
+    means = np.abs(in_own_band).mean(axis=2) + 1e-9
+    patterns = in_own_band / means[..., None]
+    # The mean in every band is the loop's spectrum of widths.
+    spectra = light.mean(axis=3) / means[:, None]
+
+    # Neighbours disturb the finest bands least, and crossings do not disturb a median.
+    floor = FAINTEST * np.abs(light).mean(axis=3, keepdims=True) + 1e-9
+    in_a, in_b = np.log(np.maximum(light, 0) + floor)
+    fine, middle, _ = in_a - in_b
+    ratios = {
+        "brightness": np.log(means[0] / means[1]),
+        "fine brightness": np.median(fine, axis=1),
+        "sharpness": np.median(fine - middle, axis=1),
+    }
+    features = {
+        "pattern": np.log(SAME + np.abs(patterns[0] - patterns[1]).mean(axis=1)),
+        "fine pattern": np.log(SAME + stats.median_abs_deviation(fine, axis=1)),
+        "width": np.log(SAME + np.abs(spectra[0] - spectra[1]).mean(axis=0)),
+    }
+    return features, ratios
+
+
+def _on_axis(image: Rectified, points: np.ndarray, band: int) -> np.ndarray:
+    return smoothed(profiles(image, points, np.full(len(points), band), np.zeros(1), raw=True))[..., 0]
+
+
+def _tracer_features(
+    ours: list[sparse.csr_array], theirs: list[sparse.csr_array], on_traced: list[sparse.csr_array]
+) -> Features:
+    """Tell how well each curve agrees with one traced loop in each view. A view may have none."""
+    traced, whole = np.zeros((2, 2, ours[0].shape[0]))
+    for side, shares in enumerate(on_traced):
+        if shares.shape[1]:
+            traced[side] = shares.max(axis=1).toarray().ravel()
+            whole[side] = shares.multiply(shares_on(theirs[side], ours[side]).T).max(axis=1).toarray().ravel()
+    return {
+        "traced twice": traced.min(axis=0),
+        "traced once": traced.max(axis=0),
+        "whole twice": whole.min(axis=0),
+        "whole once": whole.max(axis=0),
+    }

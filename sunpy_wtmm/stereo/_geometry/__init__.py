@@ -1,0 +1,1 @@
+"""Sight lines, epipolar planes, and curves fitted to them."""

@@ -1,0 +1,132 @@
+"""Loops in three dimensions from one view."""
+
+import astropy.units as u
+import numpy as np
+from astropy.coordinates import CartesianRepresentation
+from sunpy.coordinates import Heliocentric, HeliographicStonyhurst
+
+from ..._curves import Curves, arc_lengths, starts_from_sizes
+from ..._curveset import coords_of, curves_of
+from ...loopset import LoopSet, geometry_of, require_loops
+from ...loopset3d import LoopSet3D
+from .._geometry.epipolar import require_sight_lines
+from .arcs import Arc, Sight, fit_arc
+
+# In pixels: a curve that ends this near the image's border goes on beyond it.
+BORDER = 3.0
+# In Mm: ends nearer together than this give the arc no direction.
+LEAST_SPAN = 1.0
+# A curve that keeps this near its chord, as a share of its length, could be an arc of any height seen edge-on.
+STRAIGHT = 0.03
+# Whole field lines seldom open by less than this, and the top half of a loop seldom by more.
+LEAST_OPENING = np.radians(100)
+# Field lines seldom stray further from their arc, as a share of their length.
+WORST_MISFIT = 0.06
+
+FITTED = "ok"
+COLUMN_UNITS = {
+    "length_error": u.Mm,
+    "apex_height_error": u.Mm,
+    "inclination": u.deg,
+    "inclination_error": u.deg,
+    "opening_angle": u.deg,
+}
+
+
+def deproject_loops(loops: LoopSet) -> LoopSet3D:
+    """
+    Estimate the shape in space of loops that only one observer saw.
+
+    Both ends of each curve are taken to be footpoints on the surface. The circular arc between them is then tilted and
+    opened until it looks like the curve. The errors allow for real loops being taller or flatter than a circle, skewed
+    and twisted; they are typically a tenth of the length.
+
+    Parameters
+    ----------
+    loops : `~sunpy_wtmm.LoopSet`
+        Whole loops. A curve that stops short of a footpoint gives too short a loop, and cannot always be told from a
+        whole one: look at the ends, and complete the curve with `trace_loop` if need be.
+
+    Returns
+    -------
+    `~sunpy_wtmm.LoopSet3D`
+        One arc for each curve, in the same order and direction. Where none can be given, all its values are NaN, and
+        the column ``status`` of the summary says why instead of ``"ok"``.
+
+    See Also
+    --------
+    reconstruct_loops : From two views, with no assumption about the shape.
+
+    Examples
+    --------
+    >>> from sunpy_wtmm import data, deproject_loops
+    >>> arcs = deproject_loops(data.simulated_region(count=4).loops)
+    >>> arcs.summary["status"].tolist()
+    ['ok', 'ok', 'ok', 'ok']
+    >>> arcs.summary["length_error"].unit
+    Unit("Mm")
+    """
+    require_loops(loops, "loops")
+    geometry, curves = geometry_of(loops), curves_of(loops)
+    view = geometry.frame
+    require_sight_lines(view, "loops")
+    distance, radius = view.observer.radius.to_value(u.Mm), view.rsun.to_value(u.Mm)
+    angles = coords_of(loops).spherical
+    lon, lat = angles.lon.to_value(u.rad), angles.lat.to_value(u.rad)
+    on_sky = distance * np.column_stack([np.tan(lon), np.tan(lat) / np.cos(lon)])
+
+    arcs, statuses = [], []
+    for index in range(len(loops)):
+        sight = Sight(on_sky[curves.rows(index)], distance, radius)
+        objection = _objection_to_curve(sight) or _objection_to_ends(curves.xy(index), geometry.shape)
+        if objection is None:
+            arc = fit_arc(sight)
+            objection = _objection_to_arc(arc)
+        arcs.append(None if objection else arc)
+        statuses.append(objection or FITTED)
+
+    frame = HeliographicStonyhurst(obstime=view.obstime, rsun=view.rsun)
+    axes = Heliocentric(CartesianRepresentation(np.eye(3) * u.Mm), observer=view.observer, obstime=view.obstime)
+    rotation = axes.transform_to(frame).cartesian.xyz.to_value(u.Mm).T
+    settings = {"method": "deproject_loops", "views": [{"settings": loops.settings, "wcs": geometry.to_header()}]}
+    return LoopSet3D(_as_curves(arcs, statuses, rotation), frame, settings)
+
+
+def _objection_to_curve(sight: Sight) -> str | None:
+    first, last = (sight.end(index, np.zeros(1)) for index in (0, -1))
+    if np.isnan(first + last).any():
+        return "an end is off the limb"
+    if np.linalg.norm(last - first) < LEAST_SPAN:
+        return "its ends meet"
+    x, y = (sight.curve - sight.curve[0]).T
+    off_chord = np.abs(x * y[-1] - y * x[-1]) / np.hypot(x[-1], y[-1])
+    return "too straight" if off_chord.max() < STRAIGHT * arc_lengths(sight.curve)[-1] else None
+
+
+def _objection_to_ends(pixels: np.ndarray, shape: tuple[int, int]) -> str | None:
+    inside = np.minimum(pixels + 0.5, np.subtract(shape[::-1], 0.5) - pixels).min(axis=1)
+    # A curve that lies partly beyond the image was not cut by it.
+    is_cut = inside.min() > -1 and min(inside[0], inside[-1]) < BORDER
+    return "a fragment: it leaves the image" if is_cut else None
+
+
+def _objection_to_arc(arc: Arc) -> str | None:
+    if arc.misfit > WORST_MISFIT:
+        return "no arc fits"
+    return "a fragment: it bends too little" if arc.shape.opening < LEAST_OPENING else None
+
+
+def _as_curves(arcs: list[Arc | None], statuses: list[str], rotation: np.ndarray) -> Curves:
+    """Gather the arcs. One that is missing keeps its place, as two points of NaN."""
+    points, values = [], np.full((len(arcs), len(COLUMN_UNITS)), np.nan)
+    for row, arc in zip(values, arcs, strict=True):
+        if arc is None:
+            points.append(np.full((2, 4), np.nan))
+            continue
+        points.append(np.column_stack([arc.points @ rotation, arc.point_errors]))
+        angles = np.degrees([abs(arc.shape.tilt), arc.tilt_error, arc.shape.opening])
+        row[:] = [arc.length_error, arc.height_error, *angles]
+    per_point = dict(zip(("x", "y", "z", "error"), np.concatenate([np.empty((0, 4)), *points]).T * u.Mm, strict=True))
+    per_curve = {name: column * unit for (name, unit), column in zip(COLUMN_UNITS.items(), values.T, strict=True)}
+    starts = starts_from_sizes([len(each) for each in points])
+    return Curves(starts, per_point, {**per_curve, "status": np.array(statuses, str)})

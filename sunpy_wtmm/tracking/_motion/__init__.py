@@ -1,0 +1,1 @@
+"""How far loops move sideways from frame to frame."""

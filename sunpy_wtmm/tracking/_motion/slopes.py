@@ -1,0 +1,52 @@
+"""
+Arrays only: winning back the precision that a free slope costs the fit of a shift.
+
+Within a narrow window, a shifted loop looks much like a tilted background, and the fit gives that part of the signal to
+its slope. But a real background seldom tilts to and fro between frames. Where the slope flickers no more than noise
+would make it, the flicker therefore tells the error of the shift. Only the slope is compared over time, not the shift.
+"""
+
+import numpy as np
+
+from .registration import TINY, Profiles, Shifts, derivative_of, in_groups, matched, mean_of_others, sum_of_others
+
+# In frames: the background may change freely over longer than the first, and its flicker is judged over the second.
+SLOPE_MEMORY, FLICKER_MEMORY = 3, 10
+# In standard deviations: a larger jump of the slope in one frame is real.
+REAL_JUMP = 2.5
+
+
+def with_steady_slopes(profiles: Profiles, fitted: Shifts, memory: float) -> Shifts:
+    """Improve what `refined` gave with the same ``memory``."""
+    shifts, errors = fitted
+    parts = [_corrected(profiles.at(group), shifts[:, group], errors[:, group], memory) for group in in_groups(shifts)]
+    return Shifts(*np.concatenate(parts, axis=-1))
+
+
+def _corrected(profiles: Profiles, shifts: np.ndarray, errors: np.ndarray, memory: float) -> Shifts:
+    known = np.isfinite(shifts).astype(float)
+    values, weights = profiles.read(np.arange(len(shifts)), np.nan_to_num(shifts))
+    reference = mean_of_others(values, known[..., None], memory)
+    match = matched(values, weights, reference)
+
+    x = np.arange(values.shape[-1])
+    x = x - (weights @ x / (weights.sum(axis=-1) + TINY))[..., None]
+    lever = np.sum(weights * x**2, axis=-1) + TINY
+    slope = np.sum(weights * x * values, axis=-1) / lever
+    tilt = np.sum(weights * x * derivative_of(reference), axis=-1) / lever
+    # Of all that the profile tells of a shift, this share went to the slope.
+    lost = tilt**2 * lever / (tilt**2 * lever + match.sharpness)
+
+    # The flicker is given as the shift that would cause it.
+    flicker = known * (slope - mean_of_others(slope, known, SLOPE_MEMORY)) * _share_of_others(known)
+    flicker /= np.maximum(match.gain, TINY) * np.where(lost > TINY, tilt, np.inf)
+    from_noise = np.nan_to_num(errors) ** 2 / np.maximum(lost, TINY)
+    observed = np.maximum(mean_of_others(flicker**2, known, FLICKER_MEMORY), (flicker / REAL_JUMP) ** 2)
+    regained = lost * np.minimum(from_noise / (observed + TINY), 1)
+    return Shifts(shifts - regained * flicker, errors * np.sqrt(1 - regained * _share_of_others(known) ** 2))
+
+
+def _share_of_others(known: np.ndarray) -> np.ndarray:
+    """Tell how much the other frames would weigh in a mean that included each frame itself."""
+    others = sum_of_others(known, SLOPE_MEMORY)
+    return others / (others + 1)

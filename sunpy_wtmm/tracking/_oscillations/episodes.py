@@ -1,0 +1,147 @@
+"""Arrays only: waves that may last only part of the time, in several series at once."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+from .red_noise import NoiseModels, Remainders
+from .waves import FREQUENCIES_PER_PEAK, Finding, Trial, Wave, WaveFitter, chance_of, trend_terms
+
+# An episode has at least so many cycles and samples. Loops often lurch to and fro once or twice.
+FEWEST_CYCLES, FEWEST_SAMPLES = 3.0, 10
+# A start or a stop within the sequence must gain this much log-likelihood, as there are many places to put it.
+EDGE_COST = 3.0
+# Each length of window is this share of the last, and windows of one length begin this share of it apart.
+SHRINKING, HOP = 0.6, 0.25
+# So many starts or stops are tried at a time.
+EDGES_AT_ONCE = 25
+# In standard deviations: a wave this far above the threshold passes it nine times in ten.
+NINE_IN_TEN = 1.28
+
+
+class Hint(NamedTuple):
+    """A rough wave, about how much log-likelihood it gains after paying for its edges, and the series that has it."""
+
+    gain: float
+    wave: Wave
+    series: int
+
+
+@dataclass(frozen=True)
+class Survey:
+    """A quick look at complete series, given as columns, that ignores the errors of their points."""
+
+    t: np.ndarray
+    noise: NoiseModels
+    series: np.ndarray
+
+    @cached_property
+    def _left(self) -> Remainders:
+        return self.noise.remainders(self.series, trend_terms(self.t))
+
+    def hints(self, lowest: float, highest: float) -> list[Hint]:
+        """Give the best steady wave in each length of window, the best of them first."""
+        step = np.median(np.diff(self.t))
+        cells = np.rint(self.t / step).astype(int)
+        count, models = self.series.shape[1], self._left.log_likelihoods().argmax(axis=0)
+        residuals, present = np.zeros((count, cells[-1] + 1)), np.bincount(cells)
+        np.add.at(residuals.T, cells, self._left.residuals[models, :, np.arange(count)].T)
+        residuals /= np.sqrt(self._left.misfits[models, np.arange(count)])[:, None]
+
+        hints, length = [], len(present)
+        while length >= FEWEST_SAMPLES:
+            size = fft.next_fast_len(FREQUENCIES_PER_PEAK * length, real=True)
+            frequencies = fft.rfftfreq(size, step)
+            slowest = lowest if length == len(present) else max(lowest, FEWEST_CYCLES / (length * step))
+            searched = np.flatnonzero((frequencies > slowest - frequencies[1]) & (frequencies <= highest))
+            starts = np.linspace(0, len(present) - length, round((len(present) / length - 1) / HOP) + 1).astype(int)
+            samples = sliding_window_view(present, length)[starts].sum(axis=1)
+            starts, samples = starts[samples >= FEWEST_SAMPLES], samples[samples >= FEWEST_SAMPLES]
+            if not len(searched) or not len(starts):
+                break
+            spectra = fft.rfft(sliding_window_view(residuals, length, axis=1)[:, starts], size)[..., searched]
+            explained = np.minimum(2 * np.abs(spectra) ** 2 / samples[:, None], 0.99)
+            edges = (starts > 0).astype(int) + (starts < starts[-1])
+            gains = -self._left.freedom / 2 * np.log1p(-explained) - EDGE_COST * edges[:, None]
+            series, window, peak = np.unravel_index(gains.argmax(), gains.shape)
+            first, last = np.searchsorted(cells, [starts[window], starts[window] + length])
+            stop = self.t[last - 1] if last < len(cells) else np.inf
+            hints.append(Hint(gains.max(), Wave(frequencies[searched[peak]], 0.0, self.t[first], stop), int(series)))
+            length = int(SHRINKING * length)
+        return sorted(hints, reverse=True)
+
+    def smallest_amplitudes(self, frequency: float, tries: float, chance: float) -> np.ndarray:
+        """Give for each series the amplitude of a steady wave that would be found nine times in ten."""
+        gains = np.arange(0, 100, 0.1)
+        needed = gains[np.argmax(chance_of(gains, tries, len(self.t)) < chance)]
+        # The noise adds to a wave's strength, or takes from it. It also gains about 1 by itself.
+        needed = (np.sqrt(2 * needed - 2) + NINE_IN_TEN) ** 2 / 2
+
+        # A stronger wave makes the noise look redder to a fit that has no wave, so all models compete at each strength.
+        power = self.noise.remainders(Wave(frequency, 0.0).terms(self.t), trend_terms(self.t)).misfits.mean(axis=1)
+        amplitudes = np.geomspace(0.01, 100, 80)[:, None] * np.diff(self.series, axis=0).std(axis=0)
+        with_wave = np.logaddexp.reduce(self._left.log_likelihoods(), axis=0)
+        without = np.logaddexp.reduce(self._left.log_likelihoods(power[:, None] * amplitudes[:, None] ** 2), axis=1)
+        curves = zip((with_wave - without).T, amplitudes.T, strict=True)
+        return np.array([np.interp(needed, gain, amplitude, right=np.inf) for gain, amplitude in curves])
+
+
+def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tries: float, limit: float) -> Finding:
+    """Improve a wave's frequency, decay, start and stop in turn, and judge it. Seek rivals if it passes ``limit``."""
+    best = fitter.refined(fitter.tried(guess))
+    for _ in range(3):
+        moved = best.wave
+        for edge in ("start", "stop"):
+            moved = _with_best_edge(fitter, moved, best.model, edge)
+        if moved == best.wave:
+            break
+        best = fitter.refined(fitter.tried(moved))
+
+    # Where noise alone could have set an edge, the wave is simply there all the time.
+    whole = best.wave._replace(start=0.0, stop=np.inf)
+    if whole != best.wave and (steady := fitter.refined(fitter.tried(whole))).gain > net_gain(best):
+        best = steady
+    if not band[0] <= best.wave.frequency <= band[1] or not _lasts(fitter, best.wave):
+        return Finding(best, [], 1.0)
+    chance = fitter.false_alarm_probability(best, tries * np.exp(EDGE_COST * _edges(best.wave)), limit)
+    if chance >= limit:
+        return Finding(best, [], chance)
+    rivals = fitter.rivals(best, *band)
+    return Finding(max(each for each in rivals if band[0] <= each.wave.frequency <= band[1]), rivals, chance)
+
+
+def _edges(wave: Wave) -> int:
+    return int(wave.start > 0) + int(np.isfinite(wave.stop))
+
+
+def net_gain(trial: Trial) -> float:
+    """Give the log-likelihood that a wave gains after paying for its edges."""
+    return trial.gain - EDGE_COST * _edges(trial.wave)
+
+
+def _lasts(fitter: WaveFitter, wave: Wave) -> bool:
+    """Tell whether a wave has no edges, or room between them for an episode."""
+    t = fitter.t[(fitter.t >= wave.start) & (fitter.t <= wave.stop)]
+    return not _edges(wave) or (len(t) >= FEWEST_SAMPLES and np.ptp(t) * wave.frequency >= FEWEST_CYCLES - 0.5)
+
+
+def _with_best_edge(fitter: WaveFitter, wave: Wave, model: int, edge: str) -> Wave:
+    """Move the start or the stop to the best time, sought first over the whole series and then close by."""
+    noise, choices = fitter.noise.only(model), fitter.t.copy()
+    choices[[0, -1]] = 0, np.inf
+    for reach in (len(choices), len(choices) / (EDGES_AT_ONCE - 1)):
+        here = np.searchsorted(choices, getattr(wave, edge))
+        near = np.linspace(max(here - reach, 0), min(here + reach, len(choices) - 1), EDGES_AT_ONCE)
+        waves = [wave._replace(**{edge: time}) for time in choices[np.unique(near.round().astype(int))]]
+        waves = [wave, *(each for each in waves if _lasts(fitter, each))]
+        columns = np.column_stack([fitter.values, *(each.terms(fitter.t) for each in waves)])
+        left = noise.remainders(columns, fitter.trend)
+        values, terms = left.residuals[0, :, 0], left.residuals[0, :, 1:].reshape(len(choices), -1, 2).swapaxes(0, 1)
+        explained = np.sum((values @ np.linalg.qr(terms)[0]) ** 2, axis=1)
+        gains = -left.freedom / 2 * np.log(np.maximum(left.misfits[0, 0] - explained, 1e-12 * left.misfits[0, 0]))
+        wave = waves[np.argmax(gains - EDGE_COST * np.array([_edges(each) for each in waves]))]
+    return wave

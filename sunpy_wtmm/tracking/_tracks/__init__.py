@@ -1,0 +1,1 @@
+"""Knowing a loop again in later frames."""

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from sunpy_wtmm._tracer.classify.footpoint_clusters import cut_at_roots
+from sunpy_wtmm._tracer.search import tubes
+from sunpy_wtmm._tracer.search.candidates import Candidate
+
+
+def straight(start, stop):
+    places = np.linspace(start, stop, int(abs(stop - start) / 3) + 1)
+    tube = np.ones((tubes.ROWS, len(places)))
+    tube[tubes.X], tube[tubes.Y] = places.real, places.imag
+    return Candidate(tube, 0, 1.0, 9.0)
+
+
+def fan(degrees, unit=1):
+    return [straight(20 * unit * way, 120 * unit * way) for way in np.exp(1j * np.radians(degrees))]
+
+
+@pytest.mark.parametrize("unit", [1, 2])
+def test_a_curve_through_a_root_is_cut_there_and_shares_its_score(unit):
+    left, right, *others = cut_at_roots([straight(-60 * unit, 120 * unit), *fan(range(10, 360, 30), unit)], unit)
+    assert len(others) == 12
+    assert left.tube[tubes.X, -1] == right.tube[tubes.X, 0] == pytest.approx(0, abs=4 * unit)
+    assert (left.score, right.score) == pytest.approx((3, 6), abs=0.2)
+
+
+@pytest.mark.parametrize(
+    "loops",
+    [
+        [straight(-60, 120), *fan([*range(-20, 21, 8), *range(160, 201, 8)])],
+        [straight(-10, 120), *fan(range(10, 360, 30))],
+        [straight(k * 1j, 15 + k * 1j) for k in range(10)],
+    ],
+    ids=["a gap in a bundle", "an end at the root", "only short curves"],
+)
+def test_other_curves_stay_whole(loops):
+    assert len(cut_at_roots(loops, 1)) == len(loops)

@@ -1,45 +1,98 @@
 """
-Weighing features with fitted weights.
+The one kind of small network in this package, and its weight files.
 
-Each judge is a logistic regression on one layer of rectified sums. ``benchmarks/tracer_weights.py`` fits the weights.
+A network is a few layers of weighted sums, each but the last rectified. ``training/`` fits the weights.
 """
 
-import json
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Self
 
 import numpy as np
 
-WEIGHTS_FILE = Path(__file__).parent / "_tracer/classify/weights.json"
-# Cases are judged so many at a time, which bounds the memory and keeps them in the processor's cache.
-BATCH = 4096
+from ._runtime.compiled import compiled
+
+# Cases go through so many at a time, which bounds the memory and keeps them in the processor's cache.
+BATCH = 2048
 
 Features = Mapping[str, np.ndarray]
 
 
+@dataclass(frozen=True)
+class Network:
+    """Fitted weights, and what they expect of their inputs."""
+
+    names: tuple[str, ...]
+    """Of the inputs; none if they are only numbered, as pixels are."""
+    scaling: np.ndarray
+    """Rows of each input's least value, greatest value, mean and spread in fitting."""
+    layers: tuple[np.ndarray, ...]
+    """Each has a row per input and a last one of biases, and a column per output."""
+
+    @property
+    def size(self) -> int:
+        """The number of weights."""
+        return sum(layer.size for layer in self.layers)
+
+    def __call__(self, inputs: np.ndarray) -> np.ndarray:
+        """Give a row of outputs for each row of inputs."""
+        outputs = np.empty((len(inputs), self.layers[-1].shape[1]), np.float32)
+        for start in range(0, len(inputs), BATCH):
+            values = np.ascontiguousarray(self.standardised(inputs[start : start + BATCH]).T)
+            for layer in self.layers[:-1]:
+                values = _weighted_sums(layer, values, np.float32(0))
+            outputs[start : start + BATCH] = _weighted_sums(self.layers[-1], values, np.float32(-np.inf)).T
+        return outputs
+
+    def answer(self, features: Features) -> np.ndarray:
+        """Give a row for each output, with a column for each case that the named features describe."""
+        return self(np.array([features[name] for name in self.names], np.float32).T).T
+
+    def standardised(self, inputs: np.ndarray) -> np.ndarray:
+        """Scale inputs as in fitting. Beyond the range that was seen there, the weights mean nothing."""
+        least, most, mean, spread = self.scaling
+        return (np.clip(inputs.astype(np.float32, copy=False), least, most) - mean) / spread
+
+    def write(self, path: Path) -> None:
+        """Save as a NumPy archive. Half precision is finer than any weight is known."""
+        layers = (layer.astype(np.float16) for layer in self.layers)
+        np.savez_compressed(path, *layers, names=np.array(self.names, str), scaling=self.scaling)
+        load_network.cache_clear()
+
+    @classmethod
+    def read(cls, path: Path) -> Self:
+        """Open what `write` saved."""
+        with np.load(path) as stored:
+            layers = tuple(stored[name].astype(np.float32) for name in stored.files if name.startswith("arr_"))
+            return cls(tuple(stored["names"].tolist()), stored["scaling"].astype(np.float32), layers)
+
+
 @cache
-def fitted_weights() -> dict[str, dict]:
-    """Read the weights of all judges."""
-    return json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
+def load_network(path: Path) -> Network:
+    """Read a file of weights once."""
+    return Network.read(path)
 
 
-def log_odds(judge: str, features: Features) -> np.ndarray:
-    """Ask one of the tracer's judges."""
-    count = len(next(iter(features.values())))
-    batches = (
-        {name: each[start : start + BATCH] for name, each in features.items()} for start in range(0, count or 1, BATCH)
-    )
-    return np.concatenate([answer(fitted_weights()[judge], batch) for batch in batches], axis=1)
-
-
-def answer(weights: dict, features: Features) -> np.ndarray:
-    """Give the log odds for a judge's questions, one to a row, for each case that the features describe."""
-    values = np.array([features[name] for name in weights["features"]], np.float32)
-    least, most, *first = np.array(list(weights["features"].values()), np.float32).T
-    # Beyond the range that was seen in fitting, the weights mean nothing.
-    np.clip(values, least[:, None], most[:, None], out=values)
-    # einsum, because a threaded BLAS would make the result depend on the number of cores.
-    sums = np.einsum("hc,cn->hn", first, values) + np.array(weights["levels"], np.float32)[:, None]
-    answers = np.array(weights["answers"], np.float32)
-    return np.einsum("qh,hn->qn", answers[:, 1:], np.maximum(sums, 0)) + answers[:, :1]
+@compiled
+def _weighted_sums(layer: np.ndarray, values: np.ndarray, floor: np.float32) -> np.ndarray:
+    """Apply a layer to a column per case. BLAS would spin its threads, and its sums would depend on their number."""
+    inputs, cases = values.shape
+    sums = np.empty((layer.shape[1], cases), np.float32)
+    for output in range(len(sums)):
+        total = sums[output]
+        for case in range(cases):
+            total[case] = layer[inputs, output]
+        # Four inputs at a time, so that the total is loaded and stored less often.
+        for k in range(0, inputs - 3, 4):
+            a, b, c, d = layer[k, output], layer[k + 1, output], layer[k + 2, output], layer[k + 3, output]
+            first, second, third, fourth = values[k], values[k + 1], values[k + 2], values[k + 3]
+            for case in range(cases):
+                total[case] += a * first[case] + b * second[case] + c * third[case] + d * fourth[case]
+        for k in range(inputs - inputs % 4, inputs):
+            for case in range(cases):
+                total[case] += layer[k, output] * values[k, case]
+        for case in range(cases):
+            total[case] = max(total[case], floor)
+    return sums

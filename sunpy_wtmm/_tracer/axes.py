@@ -6,12 +6,13 @@ That leaves pieces. All possible joins between them are judged together, and the
 """
 
 import math
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from .._curves import cells_at
-from .._network import log_odds
+from .._network import load_network
 from .classify.artefacts import Marks, on_rims
 from .classify.features import station_features
 from .classify.footpoint_clusters import cut_at_roots
@@ -22,6 +23,7 @@ from .grid import Canvas
 from .search.candidates import Candidate, Tracer
 from .search.tubes import ERROR, FLUX, SIGMA, X, Y
 
+WEIGHTS = Path(__file__).parent / "classify/weights"
 # The evidence, summed over stations, of a loop whose significance is 1.
 SIGNIFICANT_EVIDENCE = 11.5
 # The log odds that are given to a station on the limb or another rim, whatever its features say.
@@ -42,7 +44,7 @@ def judge_stations(
     stations: Stations, features: dict[str, np.ndarray], on_rim: np.ndarray, sensitivity: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Give the log odds of being on a loop and of changing to another, and the pieces that those leave."""
-    [odds] = stations.means(log_odds("stations", features), (-1, 1))
+    [odds] = stations.means(load_network(WEIGHTS / "samples.npz").answer(features), (-1, 1))
     odds[0, on_rim] = ON_RIM_ODDS
     on_loop, changes = odds
     return odds, find_pieces(stations, on_loop - _least_odds(sensitivity), changes)
@@ -58,7 +60,7 @@ def assemble(
     """Join pieces to loops, and keep those that are significant enough. Their score is their significance."""
     ends = Ends.of(stations, pieces)
     a, b = possible_joins(ends, tracer.canvas.unit)
-    [join_odds] = log_odds("joins", join_features(stations, tracer, pieces, ends, a, b, odds))
+    [join_odds] = load_network(WEIGHTS / "joins.npz").answer(join_features(stations, tracer, pieces, ends, a, b, odds))
     # A station that is barely kept adds nothing, so that length alone does not make a doubtful curve significant.
     evidence = np.logaddexp(0, odds[0]) - np.logaddexp(0, _least_odds(sensitivity))
     totals = np.append(0, np.cumsum(evidence)) / SIGNIFICANT_EVIDENCE

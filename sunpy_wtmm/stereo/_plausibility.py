@@ -6,18 +6,16 @@ first those of each curve alone, then also those from the curves found likely. `
 the weights.
 """
 
-import json
-from functools import cache
 from pathlib import Path
 from typing import Protocol
 
 import numpy as np
 from scipy import special
 
-from .._network import answer
+from .._network import load_network
 from ._shape_features import Features
 
-WEIGHTS_FILE = Path(__file__).with_name("weights.json")
+WEIGHTS = Path(__file__).with_name("weights")
 # How often the curves are judged in the light of each other.
 ROUNDS = 2
 
@@ -40,12 +38,6 @@ class Case(Protocol):
         """Lower the log odds of curves that exclude each other, unless a feature already does."""
 
 
-@cache
-def judges() -> dict[str, dict]:
-    """Read the weights, by the name of their judge."""
-    return json.loads(WEIGHTS_FILE.read_text(encoding="utf-8"))
-
-
 def weigh(case: Case) -> np.ndarray:
     """Give the probability that each curve is a loop."""
     odds = judged(case, "alone", case.features)
@@ -56,5 +48,5 @@ def weigh(case: Case) -> np.ndarray:
 
 def judged(case: Case, how: str, features: Features) -> np.ndarray:
     """Give the log odds of one round."""
-    [odds] = answer(judges()[f"{case.kind}, {how}"], features)
+    [odds] = load_network(WEIGHTS / f"{case.kind} {how}.npz".replace(" ", "_")).answer(features)
     return case.among_rivals(odds.astype(float))

@@ -7,7 +7,7 @@ from drawn import noisy_map
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm.cli import main
-from sunpy_wtmm.data import _trace
+from sunpy_wtmm.data import _download
 
 
 def run(line):
@@ -16,7 +16,7 @@ def run(line):
 
 def test_demo_without_data_says_so_and_keeps_earlier_pictures(monkeypatch, capsys, tmp_path):
     monkeypatch.delenv("SUNPY_WTMM_DATA_DIR", raising=False)
-    monkeypatch.setattr(_trace, "_cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(_download, "_cache_folder", lambda: tmp_path)
     Path("sunpy_wtmm_demo.png").write_text("mine")
     assert run("demo") == 0
     assert "simulated" in capsys.readouterr().out

@@ -1,27 +1,18 @@
 """The TRACE image of McAteer et al. (2010)."""
 
-import asyncio
-import hashlib
-import os
-import tempfile
-from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
-
 import astropy.units as u
-import sunpy
 import sunpy.map
 from astropy.io import fits
 from sunpy.coordinates import get_earth
 from sunpy.map import GenericMap
 from sunpy.sun import constants
 
-from .._io import atomic_path
+from ._download import fetch
 
 URL = "https://data.sunpy.org/sunkit-image/trace_1998-05-19T22:21:43.000_171_1024.fits"
 SHA256 = "e32757073989386b9214257b2829b46e976aa7ecf1fb2447c5f2ac6b7661ca58"
 # Not the archive's name, because Windows allows no colon.
 FILE_NAME = "trace_1998-05-19_171.fits"
-FOLDER_VARIABLE = "SUNPY_WTMM_DATA_DIR"
 
 
 def trace_map(*, download: bool = True) -> GenericMap:
@@ -55,7 +46,8 @@ def trace_map(*, download: bool = True) -> GenericMap:
     ... except FileNotFoundError:
     ...     smap = data.simulated_region().map
     """
-    pixels, header = fits.getdata(_trace_file(download), header=True, memmap=False)
+    path = fetch(FILE_NAME, URL, SHA256, download=download)
+    pixels, header = fits.getdata(path, header=True, memmap=False)
     # TRACE was in a low orbit: at most 7,000 km from the Earth's centre.
     earth = get_earth(header["DATE_OBS"])
     header.update(
@@ -102,50 +94,3 @@ def paper_region(*, download: bool = True) -> GenericMap:
     ...     smap = data.simulated_region().map
     """
     return trace_map(download=download).submap([200, 150] * u.pix, top_right=[999, 749] * u.pix)
-
-
-def _cache_folder() -> Path:
-    # sunpy's own function for this would create the folder, and fail where the home folder is read-only.
-    downloads = os.environ.get("SUNPY_DOWNLOADDIR") or sunpy.config.get("downloads", "download_dir")
-    return Path(downloads).expanduser() / "sunpy_wtmm"
-
-
-def _trace_file(download: bool) -> Path:
-    cached = _cache_folder() / FILE_NAME
-    folder = os.environ.get(FOLDER_VARIABLE)
-    for path in ([Path(folder).expanduser() / FILE_NAME] if folder else []) + [cached]:
-        if path.is_file():
-            if not _is_genuine(path.read_bytes()):
-                raise OSError(f"{path} is not the TRACE image: its SHA-256 differs. Remove it, and fetch {URL} again.")
-            return path
-    cure = f"Fetch {URL} and save it as {cached}, or under that name in a folder that {FOLDER_VARIABLE} points to."
-    if not download:
-        raise FileNotFoundError(f"The TRACE image is not on this computer. {cure}")
-    content = _download(cure)
-    if not _is_genuine(content):
-        raise FileNotFoundError(f"The download is not the TRACE image: its SHA-256 differs. {cure}")
-    cached.parent.mkdir(parents=True, exist_ok=True)
-    with atomic_path(cached, overwrite=True) as partial:
-        partial.write_bytes(content)
-    return cached
-
-
-def _download(cure: str) -> bytes:
-    from sunpy.util.parfive_helpers import Downloader
-
-    with tempfile.TemporaryDirectory() as folder:
-        downloader = Downloader(progress=False, max_splits=1)
-        downloader.enqueue_file(URL, path=folder, filename=FILE_NAME)
-        # Its method download would leave an event loop open. A notebook's own loop is in the way on this thread.
-        with ThreadPoolExecutor(1) as thread:
-            files = thread.submit(asyncio.run, downloader.run_download()).result()
-        for failure in files.errors:
-            # parfive wraps the server's answer in an exception of its own.
-            status = getattr(getattr(failure.exception, "exception", None), "status", None)
-            cause = f"HTTP error {status}" if status else str(failure.exception) or type(failure.exception).__name__
-            raise FileNotFoundError(f"The TRACE image could not be downloaded ({cause}). {cure}")
-        return Path(files[0]).read_bytes()
-
-
-def _is_genuine(content: bytes) -> bool:
-    return hashlib.sha256(content).hexdigest() == SHA256

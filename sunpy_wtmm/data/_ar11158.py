@@ -57,10 +57,10 @@ def ar11158_map(channel: int | u.Quantity | str = 171, *, download: bool = True)
     ... except FileNotFoundError:
     ...     smap = data.simulated_region().map
     """
-    return sunpy.map.Map(fetch(*_source(channel), download=download))
+    return sunpy.map.Map(fetch(*source_of(channel), download=download))
 
 
-def _source(channel: int | u.Quantity | str) -> tuple[str, str, str]:
+def source_of(channel: int | u.Quantity | str) -> tuple[str, str, str]:
     """Give the name, address and checksum of a channel's file."""
     if isinstance(channel, str) and channel == "magnetogram":
         return "ar11158/hmi.fits", github_url(HMI_REPOSITORY, HMI_COMMIT, HMI_PATH), HMI_SHA256

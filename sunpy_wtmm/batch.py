@@ -137,7 +137,7 @@ def detect_files(
     work = partial(_process, method=method, hdu=hdu, options=options, request=request, overwrite=overwrite)
     finished = run_on_processes(work, jobs, workers) if client is None else run_on_cluster(work, jobs, client)
     results = {}
-    with progress_bar(len(jobs), "file", progress) as bar:
+    with progress_bar(len(jobs), "file", progress, "Detecting") as bar:
         for job, result in finished:
             results[job.source] = _failure(job, result) if isinstance(result, BaseException) else result
             bar.update()

@@ -14,6 +14,7 @@ from ._guided.axis import Axis, guided_axis, scouted_odds
 from ._guided.beam import WIDEST_OFFSET, Reader
 from ._guided.evidence import COLUMNS
 from ._guided.shapes import smooth_polyline
+from ._image import unit_of
 from ._sampling.strips import Patch
 from .exceptions import WTMMWarning
 from .loopset import LoopSet
@@ -118,7 +119,7 @@ def trace_loop(
         )
 
     error = np.interp(np.linspace(0, 1, len(pixels)), np.linspace(0, 1, len(axis.error)), axis.error)
-    fwhm, unit, median = FWHM_PER_SIGMA * geometry.pixel_size, smap.unit or u.one, averaged(fit)
+    fwhm, unit, median = FWHM_PER_SIGMA * geometry.pixel_size, unit_of(smap), averaged(fit)
     per_point = {
         "x": pixels[:, 0],
         "y": pixels[:, 1],

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -16,6 +17,8 @@ from ._curves import Curves, evenly_spaced
 from ._curveset import CurveSet, coords_of, curves_of
 from ._drawing import draw_curves, solar_axes
 from ._geometry import Anchors, Geometry, carry, require_curve
+from ._geometry.carrying import is_sight_lines
+from ._image.frames import first_frame
 from .exceptions import WTMMWarning
 
 __all__ = ["LoopSet"]
@@ -155,6 +158,7 @@ class LoopSet(CurveSet):
         >>> int(data.simulated_region(count=5).loops.to_labels().data.max())
         5
         """
+        require_loops(self, "the set")
         labels = np.zeros(self._geometry.shape, np.int32)
         for index in reversed(range(len(self))):
             points = self._curves.xy(index)
@@ -243,12 +247,44 @@ def sky_columns(coords: SkyCoord) -> dict[str, u.Quantity]:
 
 
 def require_loops(loops: Any, name: str) -> None:
-    """Refuse anything but a `LoopSet`."""
+    """Refuse anything but a `LoopSet` of sensible curves. Where a Map is at hand, use `loops_for_map` instead."""
+    if isinstance(loops, SkyCoord):
+        raise TypeError(
+            f"{name} must be a LoopSet, not a SkyCoord, which does not know its image. For one loop of a set, pass "
+            "loops[[0]] rather than loops[0]. For your own curve, use LoopSet.from_coords([curve], smap)."
+        )
     if not isinstance(loops, LoopSet):
         raise TypeError(
             f"{name} must be a LoopSet, not {type(loops).__name__}. "
             "Make one with detect_loops(smap) or LoopSet.from_coords(curves, smap)."
         )
+    if len(loops):
+        lengths = np.nan_to_num(curves_of(loops).pixel_lengths())
+        geometry_of(loops).require_curve_length(lengths.max(), f"curve {lengths.argmax()} of {name}")
+
+
+def loops_for_map(smap: GenericMap, loops: Any, name: str = "loops", *, solar_rotation: bool = True) -> LoopSet:
+    """Accept a `LoopSet`, or one curve such as ``loops[0]``, which keeps its own observer and time."""
+    if isinstance(loops, SkyCoord):
+        require_curve(loops, name)
+        geometry, frame = Geometry.of_map(smap), loops.frame
+        if geometry.is_on_sky and is_sight_lines(frame) and not frame.is_equivalent_frame(geometry.frame):
+            geometry = geometry.seen_in(frame)
+        pixels = carry(loops, geometry, solar_rotation=solar_rotation)
+        loops = LoopSet(Curves.from_xy([pixels]), geometry, {"method": "from_coords"})
+    require_loops(loops, name)
+    return loops
+
+
+def loops_for_sequence(
+    maps: Iterable[GenericMap], loops: Any, name: str = "loops", *, solar_rotation: bool = True
+) -> tuple[Iterable[GenericMap], LoopSet]:
+    """Do as `loops_for_map` with a sequence's first Map. Use the sequence that is returned in place of ``maps``."""
+    if not isinstance(loops, SkyCoord):
+        require_loops(loops, name)
+        return maps, loops
+    first, maps = first_frame(maps)
+    return maps, loops_for_map(first, loops, name, solar_rotation=solar_rotation)
 
 
 def geometry_of(loops: LoopSet) -> Geometry:
@@ -265,5 +301,6 @@ def pixels_in(loops: LoopSet, geometry: Geometry, *, solar_rotation: bool = True
     if not own.is_on_sky and not own.is_on_surface:
         return carry(coords_of(loops), geometry)
     anchors = Anchors.of(coords_of(loops), geometry, solar_rotation=solar_rotation)
+    anchors = replace(anchors, source=replace(anchors.source, other_time=own.viewpoint.other_time))
     anchors.warn_if_seen_from_elsewhere(geometry.viewpoint)
     return anchors.pixels_in(geometry)

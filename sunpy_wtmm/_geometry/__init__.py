@@ -3,6 +3,6 @@
 from .carrying import Anchors, carry, with_depth
 from .checks import require_curve, require_map
 from .grid import Geometry
-from .viewpoint import Viewpoint
+from .viewpoint import Viewpoint, solar_radius
 
-__all__ = ["Anchors", "Geometry", "Viewpoint", "carry", "require_curve", "require_map", "with_depth"]
+__all__ = ["Anchors", "Geometry", "Viewpoint", "carry", "require_curve", "require_map", "solar_radius", "with_depth"]

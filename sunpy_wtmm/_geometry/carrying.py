@@ -13,7 +13,7 @@ from sunpy.sun.models import differential_rotation
 
 from ..exceptions import WTMMWarning
 from .grid import Geometry
-from .viewpoint import Viewpoint
+from .viewpoint import Viewpoint, solar_radius
 
 # In radians. Seen from further apart, a loop 50 Mm high is displaced by more than an arcsecond.
 SAME_VIEW = np.radians(1)
@@ -61,7 +61,7 @@ class Anchors:
                 source, angles.astype(float), *source.places(angles.astype(float), depths), has_depth=depths is not None
             )
         else:
-            source = replace(reference.viewpoint, time=frame.obstime)
+            source = replace(reference.viewpoint, time=frame.obstime, other_time=None)
             frame = frame.make_3d() if hasattr(frame, "make_3d") else frame
             stonyhurst = frame.transform_to(HeliographicStonyhurst(obstime=frame.obstime))
             places = stonyhurst.cartesian.get_xyz(xyz_axis=-1).to_value(u.Mm)
@@ -116,6 +116,8 @@ class Anchors:
 
     def _places_for(self, target: Viewpoint) -> np.ndarray:
         places = self.places
+        if not self.off_limb.all():
+            _warn_of_two_times(self.source, target)
         if days := target.days_since(self.source):
             turn = self._turn_per_day * days - (target.earth_longitude - self.source.earth_longitude)
             x, y, z = np.moveaxis(places, -1, 0)
@@ -129,6 +131,25 @@ class Anchors:
         return np.where(self.off_limb[..., None], beside, places)
 
 
+def _warn_of_two_times(source: Viewpoint, target: Viewpoint) -> None:
+    """Warn if an image's header does not tell how far the Sun has turned."""
+    if source is not target and (source.other_time is not None or target.other_time is not None):
+        warnings.warn(
+            "An image's DATE-OBS is minutes or more from the time of its coordinates (DATE-AVG or T_OBS), as after "
+            "reproject_to. The Sun is turned by the second, which is right only for derotated images: for those, pass "
+            "solar_rotation=False. Otherwise use the original Maps, or put back both keywords.",
+            WTMMWarning,
+            stacklevel=4,
+        )
+
+
+def is_sight_lines(frame: Any) -> bool:
+    """Tell whether coordinates are directions from one known observer at one time."""
+    if not isinstance(frame, Helioprojective) or frame.observer is None or frame.obstime is None:
+        return False
+    return frame.obstime.isscalar and not np.shape(frame.observer) and _is_direction(frame)
+
+
 def _is_direction(frame: Any) -> bool:
     return isinstance(frame.data, UnitSphericalRepresentation) or frame.cartesian.x.unit == u.one
 
@@ -138,6 +159,8 @@ def _completed(coords: SkyCoord, reference: Geometry) -> Any:
     frame, known = coords.frame, reference.viewpoint
     if not hasattr(frame, "obstime") or (_is_direction(frame) and not hasattr(frame, "rsun")):
         return coords.transform_to(reference.frame, merge_attributes=False).frame
+    if hasattr(frame, "rsun") and frame.rsun != solar_radius(frame):
+        frame = frame.replicate(rsun=solar_radius(frame))
     observer = getattr(frame, "observer", False)
     if frame.obstime is None:
         time = getattr(observer, "obstime", None)
@@ -160,4 +183,4 @@ def with_depth(coords: SkyCoord, target: Any) -> SkyCoord:
     if not isinstance(frame, Helioprojective) or frame.observer is None or frame.is_equivalent_frame(target):
         return coords
     with SphericalScreen(frame.observer, only_off_disk=True):
-        return SkyCoord(frame.make_3d())
+        return SkyCoord(frame.replicate(rsun=solar_radius(frame)).make_3d())

@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
 
@@ -18,6 +18,7 @@ from sunpy.coordinates import Helioprojective
 from sunpy.coordinates.frames import BaseHeliographic
 from sunpy.map import GenericMap
 
+from .._runtime.limits import require_at_most
 from ..exceptions import WTMMWarning
 from .checks import require_map
 from .viewpoint import Viewpoint
@@ -26,6 +27,12 @@ from .viewpoint import Viewpoint
 SQUARE_TOLERANCE = 0.02
 # In days. Headers keep times to a millisecond.
 SAME_TIME = 0.002 / 86400
+# In seconds. The middle of an exposure is closer to its start than this, in which the Sun turns by half an AIA pixel.
+LONGEST_HALF_EXPOSURE = 120
+# In units of an image's longer side: the largest width or shift that can be meant.
+LARGEST_SPAN = 2
+# A curve is at most this many times as long as its image's longer side or, in a small image, this many pixels.
+LONGEST_CURVE, LONGEST_IN_CUTOUT = 20, 10_000
 # No telescope has finer pixels.
 FINEST_PIXEL = 1e-4 * u.arcsec
 
@@ -92,11 +99,14 @@ class Geometry:
         """The observer's place and time."""
         if not (self.is_on_sky or self.is_on_surface):
             raise ValueError(f"The Map's frame is {self.frame.name}. Reproject it to a helioprojective frame.")
-        return Viewpoint.of(self.frame)
+        viewpoint = Viewpoint.of(self.frame)
+        if self.is_on_sky and abs((self.date - viewpoint.time).sec) > LONGEST_HALF_EXPOSURE:
+            return replace(viewpoint, other_time=self.date)
+        return viewpoint
 
     @cached_property
     def date(self) -> Time:
-        """The time of the observation."""
+        """When the image was taken: DATE-OBS. The Sun turns by the time of `viewpoint`, which is sunpy's."""
         return Time(self.wcs.wcs.dateobs, scale="utc")
 
     @cached_property
@@ -117,6 +127,16 @@ class Geometry:
         """The sides of a pixel in x and in y, in units of `pixel_size`."""
         x, y = (float(ratio) for ratio in self.pixel_sizes / self.pixel_size)
         return (x, y) if max(x, y) > 1 + SQUARE_TOLERANCE else (1.0, 1.0)
+
+    def seen_in(self, frame: Helioprojective) -> Self:
+        """Give the same pixels for the observer and time of another frame."""
+        wcs, view = self.wcs.deepcopy(), Viewpoint.of(frame)
+        wcs.wcs.dateobs = wcs.wcs.dateavg = view.time.utc.isot
+        wcs.wcs.mjdobs = wcs.wcs.mjdavg = view.time.utc.mjd
+        aux = wcs.wcs.aux
+        aux.hgln_obs, aux.hglt_obs, aux.crln_obs = np.degrees(view.lon), np.degrees(view.lat), None
+        aux.dsun_obs = view.distance * u.Mm.to(u.m)
+        return type(self)(wcs, self.shape)
 
     def same_grid(self, other: Self) -> bool:
         """Tell whether two images have the same pixels, looking in the same directions."""
@@ -140,6 +160,18 @@ class Geometry:
         if len(pixels) != 1:
             raise ValueError(f"{name} must be a single size, but is {size}.")
         return float(pixels[0])
+
+    def span_in_pixels(self, size: Any, name: str) -> float:
+        """Do as `in_pixels` for a width or a shift that memory grows with, and refuse one far beyond the image."""
+        pixels, limit = self.in_pixels(size, name), LARGEST_SPAN * max(self.shape)
+        require_at_most(pixels, limit, what=name, unit="pixels", cure="It must fit the image. Check its unit.")
+        return pixels
+
+    def require_curve_length(self, pixels: float, name: str) -> None:
+        """Refuse a curve that is far too long for the image, before it is sampled at every pixel."""
+        limit = max(LONGEST_CURVE * max(self.shape), LONGEST_IN_CUTOUT)
+        cure = "Look for a mistyped point, far outside the image, and check the points' unit."
+        require_at_most(pixels, limit, what=f"The length of {name}", unit="pixels", cure=cure)
 
     def sizes_in_pixels(self, size: Any, name: str) -> np.ndarray:
         """Convert the option ``name``, any number of sizes in pixels or as angles, to pixels."""

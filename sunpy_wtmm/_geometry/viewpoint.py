@@ -19,11 +19,20 @@ OBSERVER_SLACK = np.radians(0.1)
 OBSERVER_SPEED = np.radians(1.5)
 # In solar radii. The corona shows above a place that has just set, which is thus hidden only this far inside the limb.
 LIMB_MARGIN = 0.005
+# A frame's own radius of the Sun is believed within this share of the standard one. sunpy derives EIT's from a number
+# of pixels, so that binning doubles it.
+RADIUS_SLACK = 0.1
 
 _NORTH = UnitSphericalRepresentation(constants.get("alpha_0"), constants.get("delta_0")).to_cartesian().xyz.value
 # Two fixed directions in the Sun's equator, a quarter turn apart.
 _NODE = np.cross([0, 0, 1], _NORTH) / np.hypot(*_NORTH[:2])
 _PAST_NODE = np.cross(_NORTH, _NODE)
+
+
+def solar_radius(frame: Any) -> u.Quantity:
+    """Give the radius of the Sun for a coordinate frame. Use this rather than its ``rsun``."""
+    stated = getattr(frame, "rsun", constants.radius)
+    return u.Quantity(stated if abs(stated / constants.radius - 1) <= RADIUS_SLACK else constants.radius)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +50,8 @@ class Viewpoint:
     solar_radius: float
     """In Mm."""
     time: Time
+    other_time: Time | None = None
+    """When the image was taken, if that contradicts the time of its coordinates."""
 
     @classmethod
     def of(cls, frame: Any) -> Self:
@@ -49,7 +60,7 @@ class Viewpoint:
         if not isinstance(observer, HeliographicStonyhurst):
             observer = get_earth(frame.obstime)
         place = observer.spherical
-        radius = getattr(frame, "rsun", constants.radius).to_value(u.Mm)
+        radius = solar_radius(frame).to_value(u.Mm)
         distance = float(place.distance.to_value(u.Mm))
         if not distance > radius:
             raise ValueError(

@@ -3,5 +3,6 @@
 from .clean import CleanImage, clean_image
 from .defects import repair_defects
 from .measured import measured_values
+from .units import is_picture, unit_of
 
-__all__ = ["CleanImage", "clean_image", "measured_values", "repair_defects"]
+__all__ = ["CleanImage", "clean_image", "is_picture", "measured_values", "repair_defects", "unit_of"]

@@ -13,11 +13,13 @@ from sunpy.map import GenericMap
 from .._geometry import Geometry, require_map
 from .._wavelets.noise import pixel_noise
 from ..exceptions import WTMMWarning
+from .differences import warn_if_difference
 from .gaps import fill_gaps, wide_gaps
 from .measured import Pixels
 from .measured import measured_values as measured_values
 from .orientation import Orientation
 from .saturation import rebuild_crests
+from .units import unit_of
 
 # The finest wavelets need this much room.
 SMALLEST_SIDE = 16
@@ -63,6 +65,7 @@ def clean_image(smap: GenericMap, *, upright: bool = False, inverted: bool = Fal
     _check_size(_stretched(geometry.shape, geometry.stretch))
     pixels = Pixels.of(smap)
     _check_enough_is_left(pixels)
+    warn_if_difference(smap)
     orientation = Orientation.standard(pixels.values, pixels.unusable, inverted) if upright else Orientation()
     filled = orientation.apply(pixels.unusable) if pixels.unusable.any() else None
     array, gain = _normalised(orientation.apply(pixels.values), filled, inverted)
@@ -80,7 +83,7 @@ def clean_image(smap: GenericMap, *, upright: bool = False, inverted: bool = Fal
         array = _with_square_pixels(array, stretch, order=3)
         filled, missing = (None if mask is None else _with_square_pixels(mask, stretch) for mask in (filled, missing))
     gaps = None if filled is None else wide_gaps(filled)
-    return CleanImage(array, missing, gaps, gain, smap.unit or u.one, noise, geometry, orientation)
+    return CleanImage(array, missing, gaps, gain, unit_of(smap), noise, geometry, orientation)
 
 
 def _check_enough_is_left(pixels: Pixels) -> None:

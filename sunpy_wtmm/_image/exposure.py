@@ -1,24 +1,23 @@
 """The one rule about exposure: counts are divided by it, and nothing else is."""
 
-import re
 import warnings
-from typing import Any
 
 import astropy.units as u
 import numpy as np
 from sunpy.map import GenericMap
 
 from ..exceptions import WTMMWarning
+from .sample import grid_values
+from .units import is_picture, is_rate, may_be_counts, unit_of
 
-COUNT_UNITS = (u.DN, u.ct, u.ph, u.electron, u.adu)
-# What a BUNIT that astropy cannot read may say, as in "Corrected DN", "counts/sec" or "unknown".
-COUNT_WORDS = re.compile(r"(?!.*log).*\b(dn|count|ct|photon|electron|adu)s?\b")
-RATE_WORDS = re.compile(r".*\b(s|sec|second|cps)s?\b")
-NO_UNIT_WORDS = ("", "none", "unknown", "n/a")
+# In seconds, and not read by sunpy. The first is TRACE's.
+OTHER_KEYWORDS = ("sht_mdur", "exposure")
 # Exposures must differ by this factor before the images can show whether their values follow them.
 TELLING_RATIO = 1.3
-# An image's level is judged from about this many pixels a side.
-LEVEL_SAMPLES = 48
+# Exposures that differ by more than this factor spoil a light curve in counts.
+UNEVEN_RATIO = 1.02
+# From one frame to the next, the Sun itself hardly ever changes an image's median by this factor.
+JUMP_RATIO = 1.15
 
 
 class Exposures:
@@ -26,7 +25,7 @@ class Exposures:
     Notes the Maps of a sequence as they pass, and then says what to multiply each one's values by.
 
     With ``per_second=None``, counts are divided. Values with no unit are taken for counts, unless the images show that
-    they do not follow the exposure. True divides all that is not yet a rate, and False nothing.
+    they do not follow the exposure. True divides all that is neither a rate nor a picture, and False nothing.
     """
 
     def __init__(self, per_second: bool | None = None) -> None:
@@ -35,86 +34,104 @@ class Exposures:
         self._per_second = per_second
         self._seconds: list[float] = []
         self._levels: list[float] = []
+        self._contrasts: list[float] = []
 
     def add(self, smap: GenericMap) -> None:
         """Note the next Map, whose unit must be that of the first."""
         if not self._seconds:
-            self._unit = smap.unit
-            self._unit_words = "" if self._unit is not None else str(smap.meta.get("bunit") or "").strip().lower()
-            # Helioviewer's pictures are already scaled for display, whatever their headers say.
-            self._is_picture = "helioviewer" in smap.meta
+            self._unit, self._states_unit = unit_of(smap), smap.unit is not None
+            self._is_picture, self._is_rate, self._may_be_counts = is_picture(smap), is_rate(smap), may_be_counts(smap)
         self._seconds.append(exposure_seconds(smap))
-        self._levels.append(_level(smap.data) if self._per_second is None else np.nan)
+        if self._per_second is None:
+            level, contrast = _level_and_contrast(smap)
+            self._levels.append(level)
+            self._contrasts.append(contrast)
 
     def factors(self) -> u.Quantity:
         """Give, in the order of `add`, the factors from plain values to Quantities; NaN for a frame to be blanked."""
-        seconds, unit = np.array(self._seconds), self._unit or u.one
-        if not self._divides(seconds):
-            return np.ones(len(seconds)) * unit
+        seconds = np.array(self._seconds)
+        if not (self._divides_by_default() if self._per_second is None else self._divides_on_request()):
+            return np.ones(len(seconds)) * self._unit
         if (bad := np.flatnonzero(np.isnan(seconds))).size:
-            warnings.warn(
+            _warn(
                 f"No exposure time above 0 is stated for frame {', '.join(map(str, bad))}, which is left blank. "
-                "Set its EXPTIME, or pass per_second=False to keep all values as they are.",
-                WTMMWarning,
-                stacklevel=3,
+                "Set its EXPTIME, or pass per_second=False to keep all values as they are."
             )
-        return 1 / seconds * (unit / u.s)
+        return 1 / seconds * (self._unit / u.s)
 
-    def _divides(self, seconds: np.ndarray) -> bool:
-        if _powers(self._unit).get(u.s, 0) < 0 or RATE_WORDS.match(self._unit_words):
+    def are_uneven(self) -> bool:
+        """Tell whether the values are counts of different exposures."""
+        seconds = [each for each in self._seconds if each > 0]
+        differ = bool(seconds) and max(seconds) > UNEVEN_RATIO * min(seconds)
+        return differ and self._may_be_counts and not self._ignore_exposure(self._contrasts)
+
+    def seem_lost(self) -> bool:
+        """Tell whether no exposure time is stated, though the frames' level jumps as if it changed."""
+        levels = np.log([each for each in self._levels if each > 0])
+        jumps = np.abs(np.diff(levels)) > np.log(JUMP_RATIO)
+        return bool(self._may_be_counts and np.isnan(self._seconds).all() and jumps.any())
+
+    def _divides_on_request(self) -> bool:
+        if self._per_second and self._is_picture:
+            _warn("The values are a picture's grey levels, so they are not divided. For rates, use the FITS files.")
+        if not self._per_second or self._is_picture or self._is_rate:
             return False
-        if self._per_second is not None:
-            if self._per_second and np.isnan(seconds).all():
-                raise ValueError("No exposure time above 0 is stated. Set EXPTIME, or leave out per_second.")
-            return bool(self._per_second)
-        if np.isnan(seconds).all() or self._is_picture:
+        if np.isnan(self._seconds).all():
+            raise ValueError("No exposure time above 0 is stated. Set EXPTIME, or leave out per_second.")
+        return True
+
+    def _divides_by_default(self) -> bool:
+        if self.seem_lost():
+            _warn(
+                "The frames state no exposure time, and their level jumps as if it changed. reproject_to drops it: "
+                "use the original Maps, or set each one's EXPTIME. If the jumps are real, pass per_second=False."
+            )
+        if not self._may_be_counts or np.isnan(self._seconds).all():
             return False
-        if self._unit is None:
-            may_be_counts = self._unit_words in NO_UNIT_WORDS or bool(COUNT_WORDS.match(self._unit_words))
-            return may_be_counts and not self._ignores_exposure(seconds)
-        if not is_counts(self._unit):
-            return False
-        if self._ignores_exposure(seconds):
-            warnings.warn(
+        if self._ignore_exposure(self._contrasts):
+            if not self._states_unit:
+                return False
+            _warn(
                 f"The frames are in {self._unit}, and are divided by their exposure times, but their brightness does "
-                "not follow those. If they are rates or ratios already, pass per_second=False.",
-                WTMMWarning,
-                stacklevel=4,
+                "not follow those. If they are rates or ratios already, pass per_second=False."
+            )
+        elif self._ignore_exposure(self._levels):
+            _warn(
+                "The frames are divided by their exposure times, but hold a level that does not follow those, and "
+                "which will now flicker. Subtract the detector's bias first, or pass per_second=False."
             )
         return True
 
-    def _ignores_exposure(self, seconds: np.ndarray) -> bool:
-        """Tell whether the images' level is much steadier as it is than per second."""
-        levels = np.array(self._levels)
-        known = (levels > 0) & (seconds > 0)
-        levels, seconds = np.log(levels[known]), np.log(seconds[known])
-        if not known.any() or np.ptp(seconds) < np.log(TELLING_RATIO):
+    def _ignore_exposure(self, values: list[float]) -> bool:
+        """Tell whether a value of each image is much steadier as it is than per second."""
+        known = (np.array(values) > 0) & (np.array(self._seconds) > 0)
+        logs, log_seconds = np.log(np.array(values)[known]), np.log(np.array(self._seconds)[known])
+        if not known.any() or np.ptp(log_seconds) < np.log(TELLING_RATIO):
             return False
-        return bool(2 * np.std(levels) < np.std(levels - seconds))
-
-
-def is_counts(unit: u.UnitBase) -> bool:
-    """Tell whether values in a unit grow with the exposure time."""
-    powers = _powers(unit)
-    return u.s not in powers and any(powers.get(count) == 1 for count in COUNT_UNITS)
+        return bool(2 * np.std(logs) < np.std(logs - log_seconds))
 
 
 def exposure_seconds(smap: GenericMap) -> float:
     """Give a Map's exposure time, or NaN if it states none that can be used."""
     try:
-        seconds = float(smap.exposure_time.to_value(u.s))
+        stated = smap.exposure_time
+        if stated is None:
+            stated = next((float(smap.meta[key]) for key in OTHER_KEYWORDS if key in smap.meta), np.nan) * u.s
+        seconds = float(stated.to_value(u.s))
     except (AttributeError, TypeError, ValueError):
         return np.nan
     return seconds if 0 < seconds < np.inf else np.nan
 
 
-def _powers(unit: u.UnitBase | None) -> dict[u.UnitBase, float]:
-    parts = (unit or u.one).decompose()
-    return dict(zip(parts.bases, parts.powers, strict=True))
+def _level_and_contrast(smap: GenericMap) -> tuple[float, float]:
+    """Give an image's median, and a spread that no bias alters. A difference image has no level."""
+    values = grid_values(smap.data)
+    values = values[values != 0]
+    if not values.size:
+        return np.nan, np.nan
+    low, level, high = np.percentile(values, [10, 50, 90])
+    return level if low > 0 else np.nan, high - low or abs(level)
 
 
-def _level(data: Any) -> float:
-    rows, columns = (size // LEVEL_SAMPLES + 1 for size in data.shape)
-    sample = np.abs(np.asarray(data[::rows, ::columns], float))
-    sample = sample[np.isfinite(sample) & (sample > 0)]
-    return float(np.median(sample)) if sample.size else np.nan
+def _warn(message: str) -> None:
+    warnings.warn(message, WTMMWarning, stacklevel=4)

@@ -1,6 +1,6 @@
 """Quick judgements of a whole image from a few of its pixels."""
 
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -25,6 +25,13 @@ class Sample(NamedTuple):
     def at(self, share: float) -> float:
         """Give the value below which this share of the pixels lies."""
         return float(self.values[int(share * len(self.values))])
+
+
+def grid_values(data: Any) -> np.ndarray:
+    """Give the finite values on a coarse grid. No other pixel is read."""
+    rows, columns = (size // GRID_SIDE + 1 for size in data.shape)
+    values = np.asarray(data[::rows, ::columns], float)
+    return values[np.isfinite(values)]
 
 
 def is_noisy(values: np.ndarray, ignored: np.ndarray) -> bool:

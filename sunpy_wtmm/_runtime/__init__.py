@@ -1,1 +1,1 @@
-"""Services with nothing solar about them: options, extras, progress, threads, processes and compiling."""
+"""Services with nothing solar about them: options, limits, extras, progress, threads, processes and compiling."""

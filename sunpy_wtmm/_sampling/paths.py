@@ -41,6 +41,7 @@ class SkyPath:
         arc = arc_lengths(angles)
         if not arc[-1] > 0:
             raise ValueError(f"The {name} needs finite coordinates and two or more different points.")
+        geometry.require_curve_length(arc[-1] / geometry.pixel_size.to_value(u.arcsec), f"the {name}")
         even = evenly_spaced(angles, geometry.pixel_size.to_value(u.arcsec))
         anchors = Anchors.at_angles(even, view, solar_rotation=solar_rotation)
         if solar_rotation and corners.has_depth and view is corners.source:

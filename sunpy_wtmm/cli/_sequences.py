@@ -21,7 +21,7 @@ def add_rotation_switch(parser: ArgumentParser) -> None:
 
 def read_in_turn(images: list[Path], options: Namespace) -> Iterator[Any]:
     """Open one image at a time, and show how far the work has come."""
-    with progress_bar(len(images), "frame", None) as bar:
+    with progress_bar(len(images), "frame", None, "Reading frames") as bar:
         for image in images:
             yield read_image(image, options)
             bar.update()

@@ -5,15 +5,17 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.coordinates import SkyCoord
 from sunpy.map import GenericMap
 
 from .._curves import Curves, arc_lengths, interpolate_rows
 from .._curveset import curves_of
 from .._geometry import Geometry
+from .._image.differences import warn_if_difference
 from .._image.exposure import Exposures
 from .._sampling.strips import Patch
 from ..exceptions import WTMMWarning
-from ..loopset import LoopSet, pixels_in, require_loops
+from ..loopset import LoopSet, loops_for_map, pixels_in
 from ._photometry import LARGEST_GROWTH, NARROWEST, Photometry, first_sigmas, fit_tubes
 from ._profiles import FWHM_PER_SIGMA, OFFSETS
 from ._tubes import Axes
@@ -27,7 +29,7 @@ INDEPENDENT_LENGTH = 40
 
 def measure_loops(
     smap: GenericMap,
-    loops: LoopSet,
+    loops: LoopSet | SkyCoord,
     *,
     width: u.Quantity | None = None,
     solar_rotation: bool = True,
@@ -44,7 +46,7 @@ def measure_loops(
     smap : `~sunpy.map.GenericMap`
         Of any channel, pixel size, roll or time. It must be aligned with the loops' own image to within about a
         quarter of their width.
-    loops : `~sunpy_wtmm.LoopSet`
+    loops : `~sunpy_wtmm.LoopSet` or `~astropy.coordinates.SkyCoord`
         Curves on the loops' axes, as from `trace_loop` or `detect_loops`.
     width : `~astropy.units.Quantity`, optional
         Hold the full width at half maximum fixed: one for all loops or one for each, as angles or in pixels of
@@ -81,7 +83,8 @@ def measure_loops(
     ['distance', 'x', 'y', 'brightness', 'brightness_error', 'width', 'width_error', 'background']
     """
     geometry = Geometry.of_map(smap)
-    require_loops(loops, "loops")
+    loops = loops_for_map(smap, loops, solar_rotation=solar_rotation)
+    warn_if_difference(smap)
     fixed = None if width is None else _fixed_sigmas(width, geometry, len(loops))
     exposures = Exposures(per_second)
     exposures.add(smap)

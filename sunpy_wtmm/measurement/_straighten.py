@@ -77,7 +77,11 @@ def straighten(
     """
     loop = _single_curve(loop)
     is_single = isinstance(maps, GenericMap)
-    frames = [(maps, Geometry.of_map(maps))] if is_single else frames_with_progress(maps, progress)
+    frames = (
+        [(maps, Geometry.of_map(maps))]
+        if is_single
+        else frames_with_progress(maps, progress, "Straightening", differences=True)
+    )
     exposures = Exposures(False if is_single and per_second is None else per_second)
     strips: list[np.ndarray] = []
     geometries = []

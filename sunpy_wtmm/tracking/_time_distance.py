@@ -110,10 +110,10 @@ def time_distance(
     require_curve(slit, "slit")
     rows: list[np.ndarray] = []
     dates, exposures = [], Exposures(per_second)
-    for smap, geometry in frames_with_progress(maps, progress):
+    for smap, geometry in frames_with_progress(maps, progress, "Sampling the slit", differences=True):
         if not rows:
             path = SkyPath.through(slit, geometry, "slit", solar_rotation=solar_rotation)
-            offsets = centred_offsets(max(round(geometry.in_pixels(width, "width")), 1)) * geometry.pixel_size
+            offsets = centred_offsets(max(round(geometry.span_in_pixels(width, "width")), 1)) * geometry.pixel_size
         rows.append(path.strip_in(smap, geometry, offsets).mean(axis=1))
         dates.append(geometry.date)
         exposures.add(smap)

@@ -13,6 +13,7 @@ from sunpy.map import GenericMap
 
 from .._curveset import coords_of, curves_of
 from .._drawing import distinct_colours, draw_curves, solar_axes
+from .._geometry import solar_radius
 from .._runtime.options import positive_quantity
 from ..loopset import LoopSet
 from ..stereo import LoopSet3D
@@ -107,7 +108,7 @@ def plot_epipolar_line(
         raise TypeError("point must be a SkyCoord of a single point, such as loops[0][40].")
     require_sight_lines(point.frame, "point")
     frame = point.frame.replicate_without_data()
-    distance, radius = frame.observer.radius.to_value(u.Mm), frame.rsun.to_value(u.Mm)
+    distance, radius = frame.observer.radius.to_value(u.Mm), solar_radius(frame).to_value(u.Mm)
     nearest = distance * float(np.cos(point.Tx) * np.cos(point.Ty))
     aside = distance**2 - nearest**2
     top = (radius + positive_quantity(max_height, u.Mm, "max_height")) ** 2

@@ -3,6 +3,7 @@
 import sys
 import warnings
 from argparse import Namespace
+from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,6 @@ from .._arguments import SIZES, TABLE, add_command, size
 from .._files import checked_table_output, expanded, picture, read_image, save_table
 
 IN_IMAGE_UNIT = ("brightness", "brightness_error", "background")
-# Exposures of one channel that differ by more than this share spoil a light curve in counts.
-EXPOSURE_TOLERANCE = 0.02
 
 
 def describe(commands: Any) -> None:
@@ -38,6 +37,8 @@ def describe(commands: Any) -> None:
 
 def run(options: Namespace) -> int:
     """Write a table with a row per loop and image. An image that cannot be measured is reported and left out."""
+    from ..._image.exposure import Exposures
+
     images = expanded(options.images)
     output = checked_table_output(options, [*images, options.loops], "measured")
     loops = wtmm.LoopSet.read(options.loops)
@@ -45,10 +46,13 @@ def run(options: Namespace) -> int:
         raise ValueError(f"{options.loops} holds no loops.")
     chosen = {"width": options.width, "per_second": options.per_second, "solar_rotation": not options.no_solar_rotation}
     parts = []
-    with progress_bar(len(images), "image", None) as bar:
+    channels: dict[str, Exposures] = defaultdict(Exposures)
+    with progress_bar(len(images), "image", None, "Measuring") as bar:
         for path in images:
             try:
-                parts.append(_rows(path, read_image(path, options), loops, chosen))
+                smap = read_image(path, options)
+                parts.append(_rows(path, smap, loops, chosen))
+                channels[f"{smap.wavelength} {smap.unit}"].add(smap)
             except (OSError, ValueError) as error:
                 print(f"Left out {path}: {error}", file=sys.stderr)
             bar.update()
@@ -56,7 +60,8 @@ def run(options: Namespace) -> int:
         raise ValueError("No image could be measured.")
     table = _stacked(parts)
     table.meta = {"loops": str(options.loops), **chosen, "width": None if options.width is None else str(options.width)}
-    _warn_of_exposures(parts)
+    if not options.per_second:
+        _warn_of_exposures(list(channels.values()))
     save_table(table, output, options, "rows")
     if options.plot:
         with picture(options, [None]) as (axes,):
@@ -97,15 +102,12 @@ def _stacked(parts: list[Any]) -> Any:
     return vstack(parts)
 
 
-def _warn_of_exposures(parts: list[Any]) -> None:
-    from ..._image.exposure import is_counts
-
-    exposures: dict[str, list[float]] = {}
-    for first in (part[0] for part in parts):
-        if is_counts(first["brightness"].unit) and first["exposure"].value > 0:
-            exposures.setdefault(str(first["wavelength"]), []).append(first["exposure"].value)
-    if any(max(each) > (1 + EXPOSURE_TOLERANCE) * min(each) for each in exposures.values()):
+def _warn_of_exposures(channels: list[Any]) -> None:
+    if any(exposures.are_uneven() for exposures in channels):
         message = "The exposure times differ, and the brightness is in counts. For light curves, add --per-second."
+        warnings.warn(message, wtmm.WTMMWarning, stacklevel=1)
+    if any(exposures.seem_lost() for exposures in channels):
+        message = "The images state no exposure time, and their level jumps as if it changed. Set EXPTIME in each."
         warnings.warn(message, wtmm.WTMMWarning, stacklevel=1)
 
 

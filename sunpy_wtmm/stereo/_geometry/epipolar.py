@@ -18,7 +18,7 @@ from astropy.coordinates import SkyCoord, UnitSphericalRepresentation
 from sunpy.coordinates import HeliographicStonyhurst, Helioprojective, transform_with_sun_center
 
 from ..._curves.stacked import unit_vectors
-from ..._geometry import Geometry
+from ..._geometry import Geometry, solar_radius
 from ...exceptions import WTMMWarning
 
 # In degrees. Nearer to 0° or 180°, an error of one pixel is an error of thirty in depth.
@@ -49,11 +49,12 @@ class Baseline:
     """Two observers far enough apart to see depth. Times are those of A."""
 
     def __init__(self, frame_a: Helioprojective, frame_b: Helioprojective) -> None:
-        self.frame = HeliographicStonyhurst(obstime=frame_a.obstime, rsun=frame_a.rsun)
+        self.frame = HeliographicStonyhurst(obstime=frame_a.obstime, rsun=solar_radius(frame_a))
         self._views = [
-            Helioprojective(observer=each.observer, obstime=each.obstime, rsun=each.rsun) for each in (frame_a, frame_b)
+            Helioprojective(observer=each.observer, obstime=each.obstime, rsun=solar_radius(each))
+            for each in (frame_a, frame_b)
         ]
-        self.radius = float(frame_a.rsun.to_value(u.Mm))
+        self.radius = float(self.frame.rsun.to_value(u.Mm))
         a, b = self._cartesian(frame_a.observer), self._cartesian(frame_b.observer)
         self.separation = float(np.arctan2(np.linalg.norm(np.cross(a, b)), a @ b))
         self._check_separation(float(np.linalg.norm(a - b)))

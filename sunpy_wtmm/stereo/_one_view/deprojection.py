@@ -7,6 +7,7 @@ from sunpy.coordinates import Heliocentric, HeliographicStonyhurst
 
 from ..._curves import Curves, arc_lengths, starts_from_sizes
 from ..._curveset import coords_of, curves_of
+from ..._geometry import solar_radius
 from ...loopset import LoopSet, geometry_of, require_loops
 from ...loopset3d import LoopSet3D
 from .._geometry.epipolar import require_sight_lines
@@ -70,7 +71,7 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
     geometry, curves = geometry_of(loops), curves_of(loops)
     view = geometry.frame
     require_sight_lines(view, "loops")
-    distance, radius = view.observer.radius.to_value(u.Mm), view.rsun.to_value(u.Mm)
+    distance, radius = view.observer.radius.to_value(u.Mm), solar_radius(view).to_value(u.Mm)
     angles = coords_of(loops).spherical
     lon, lat = angles.lon.to_value(u.rad), angles.lat.to_value(u.rad)
     on_sky = distance * np.column_stack([np.tan(lon), np.tan(lat) / np.cos(lon)])
@@ -85,7 +86,7 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
         arcs.append(None if objection else arc)
         statuses.append(objection or FITTED)
 
-    frame = HeliographicStonyhurst(obstime=view.obstime, rsun=view.rsun)
+    frame = HeliographicStonyhurst(obstime=view.obstime, rsun=solar_radius(view))
     axes = Heliocentric(CartesianRepresentation(np.eye(3) * u.Mm), observer=view.observer, obstime=view.obstime)
     rotation = axes.transform_to(frame).cartesian.xyz.to_value(u.Mm).T
     settings = {"method": "deproject_loops", "views": [{"settings": loops.settings, "wcs": geometry.to_header()}]}

@@ -21,7 +21,7 @@ from ..._image.frames import frames_with_progress
 from ..._sampling.strips import normals
 from ...detect import FWHM_PER_SIGMA
 from ...exceptions import WTMMWarning
-from ...loopset import LoopSet, geometry_of, require_loops
+from ...loopset import LoopSet, geometry_of, loops_for_sequence
 from .._frames import is_empty, warn_of_empty_frames
 from .cross_sections import Places, apparent_sigmas, patch_without_hits, window_around
 from .following import followed
@@ -121,7 +121,7 @@ def _cell_edges(centres: np.ndarray) -> np.ndarray:
 
 def measure_motion(
     maps: Iterable[GenericMap],
-    loops: LoopSet,
+    loops: LoopSet | SkyCoord,
     *,
     max_shift: u.Quantity = 20 * u.pix,
     solar_rotation: bool = True,
@@ -139,7 +139,7 @@ def measure_motion(
     ----------
     maps : `~sunpy.map.MapSequence` or iterable of `~sunpy.map.GenericMap`
         Two or more from one observer, in any order. They are read once, one at a time.
-    loops : `~sunpy_wtmm.LoopSet`
+    loops : `~sunpy_wtmm.LoopSet` or `~astropy.coordinates.SkyCoord`
         As seen in any one of them, best the middle one.
     max_shift : `~astropy.units.Quantity`, optional
         The furthest that a loop may stray from where ``loops`` has it, in pixels or as an angle.
@@ -171,7 +171,7 @@ def measure_motion(
     >>> fit_oscillation(motion.times, motion.displacement[:, top], error=motion.error[:, top]).period.round(-1)
     <Quantity 280. s>
     """
-    require_loops(loops, "loops")
+    maps, loops = loops_for_sequence(maps, loops, solar_rotation=solar_rotation)
     if not geometry_of(loops).is_on_sky:
         raise ValueError("The loops are not helioprojective. Find them in one of the original images.")
     if not len(loops):
@@ -216,7 +216,7 @@ class _Axes(NamedTuple):
     @classmethod
     def of(cls, loops: LoopSet, max_shift: u.Quantity, solar_rotation: bool) -> "_Axes":
         geometry, curves = geometry_of(loops), curves_of(loops)
-        pixel, largest_shift = geometry.pixel_size.to_value(u.arcsec), geometry.in_pixels(max_shift, "max_shift")
+        pixel, largest_shift = geometry.pixel_size.to_value(u.arcsec), geometry.span_in_pixels(max_shift, "max_shift")
         if not largest_shift:
             raise ValueError("max_shift must be above 0.")
         even = [evenly_spaced(geometry.to_angles(curves.xy(index).astype(float)), pixel) for index in range(len(loops))]
@@ -248,7 +248,7 @@ def _read(
     """Give, in order of time, the times, the loops' profiles and the landmarks' profiles."""
     dates, profiles, marks, empty = [], [], [], []
     landmarks = None
-    for index, (smap, geometry) in enumerate(frames_with_progress(maps, progress)):
+    for index, (smap, geometry) in enumerate(frames_with_progress(maps, progress, "Measuring motion")):
         if not index:
             _require_same_observer(axes.anchors, geometry)
         points = axes.anchors.pixels_in(geometry)

@@ -7,6 +7,7 @@ from typing import Any
 
 import astropy.units as u
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.table import MaskedColumn, QTable
 from astropy.time import Time
 from sunpy.map import GenericMap
@@ -48,7 +49,9 @@ UNITS = {
 }
 
 
-def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: Any = None, **options: Any) -> QTable:
+def find_oscillations(
+    maps: Iterable[GenericMap], loops: LoopSet | SkyCoord, *, periods: Any = None, **options: Any
+) -> QTable:
     """
     Find out which loops sway, with no slit to place.
 
@@ -61,7 +64,7 @@ def find_oscillations(maps: Iterable[GenericMap], loops: LoopSet, *, periods: An
     ----------
     maps : `~sunpy.map.MapSequence` or iterable of `~sunpy.map.GenericMap`
         Ten or more from one observer, in any order. They are read once, one at a time.
-    loops : `~sunpy_wtmm.LoopSet`
+    loops : `~sunpy_wtmm.LoopSet` or `~astropy.coordinates.SkyCoord`
         As seen in any one of them, best the middle one.
     periods : pair of `~astropy.units.Quantity`, optional
         The shortest and the longest period to search. The default, and the most, is from just over two frames to

@@ -78,7 +78,7 @@ def track_loops(
     max_gap, min_frames = whole_number(max_gap, "max_gap", 0), whole_number(min_frames, "min_frames", 1)
     geometries, found = [], {}
     with second_look(maps) as images:
-        for index, (smap, geometry) in enumerate(frames_with_progress(maps, progress)):
+        for index, (smap, geometry) in enumerate(frames_with_progress(maps, progress, "Finding loops")):
             if not geometry.in_pixels(max_shift, "max_shift"):
                 raise ValueError("max_shift must be above 0.")
             geometries.append(geometry)

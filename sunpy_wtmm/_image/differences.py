@@ -22,18 +22,21 @@ LEAST_SINGLE_BALANCE = 0.5
 LEAST_DEPTH = 4
 
 
-def warn_if_difference(smap: GenericMap, name: str = "The Map", *, in_sequence: bool = False) -> bool:
-    """Warn, and tell, if a Map looks like a running or base difference."""
-    if not is_difference(smap, in_sequence=in_sequence):
-        return False
+def warn_if_difference(smap: GenericMap) -> None:
+    """Warn if a single image looks like a running or base difference."""
+    if is_difference(smap):
+        warn_of_differences("The Map scatters")
+
+
+def warn_of_differences(subject: str) -> None:
+    """Say what is wrong with differences."""
     warnings.warn(
-        f"{name} scatters about zero, as a difference image or an unsharp mask does. In a difference, a loop that "
-        "moves is a bright and a dark ridge beside its place, so its position and motion will be wrong; in both, its "
-        "width is. Use the original images.",
+        f"{subject} about zero, as a difference image or an unsharp mask does. In a difference, a loop that moves is "
+        "a bright and a dark ridge beside its place, so its position and motion will be wrong; in both, its width is. "
+        "Use the original images.",
         WTMMWarning,
-        stacklevel=3,
+        stacklevel=4,
     )
-    return True
 
 
 def is_difference(smap: GenericMap, *, in_sequence: bool = False) -> bool:

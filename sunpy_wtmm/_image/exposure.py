@@ -63,7 +63,7 @@ class Exposures:
         """Tell whether the values are counts of different exposures."""
         seconds = [each for each in self._seconds if each > 0]
         differ = bool(seconds) and max(seconds) > UNEVEN_RATIO * min(seconds)
-        return differ and self._may_be_counts and not self._ignore_exposure(self._contrasts)
+        return differ and self._may_be_counts and (self._states_unit or not self._ignore_exposure(self._contrasts))
 
     def seem_lost(self) -> bool:
         """Tell whether no exposure time is stated, though the frames' level jumps as if it changed."""

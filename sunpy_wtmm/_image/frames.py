@@ -12,7 +12,7 @@ from sunpy.map import GenericMap, MapSequence
 from .._geometry import Geometry, require_map
 from .._runtime.progress import progress_bar
 from ..exceptions import WTMMWarning
-from .differences import warn_if_difference
+from .differences import is_difference, warn_of_differences
 from .sample import grid_values
 from .units import is_picture
 
@@ -38,7 +38,7 @@ def checked_frames(maps: Iterable[GenericMap], *, differences: bool = False) -> 
     ``differences`` says whether difference images will do, as they do for what only samples them.
     """
     _require_sequence(maps)
-    is_told = differences
+    like_differences = 0
     seen: dict[str, tuple[int, int]] = {}
     for index, smap in enumerate(maps):
         require_map(smap, f"Frame {index}")
@@ -60,10 +60,13 @@ def checked_frames(maps: Iterable[GenericMap], *, differences: bool = False) -> 
         if smap.wavelength != wavelength:
             message = f"The frames mix the wavelengths {wavelength} and {smap.wavelength}, which show different loops."
             warnings.warn(message, WTMMWarning, stacklevel=3)
-        is_told = is_told or warn_if_difference(smap, f"Frame {index}", in_sequence=True)
+        like_differences += not differences and is_difference(smap, in_sequence=True)
         yield smap, geometry
     if not seen:
         raise ValueError(_NO_MAPS)
+    # A few such frames are dark ones.
+    if like_differences > len(seen) / 3:
+        warn_of_differences(f"{like_differences} of the {len(seen)} frames scatter")
 
 
 def frames_with_progress(

@@ -1,7 +1,6 @@
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from drawn import ARCS, FWHM, PIXEL, X, Y, arc, as_loops, as_map, assert_same_tables, line, noisy_map, tubes, with_data
 from hypothesis import given, settings
@@ -99,7 +98,7 @@ def test_per_second_and_no_loops(arcs):
 
 def test_refusals(arcs):
     with pytest.raises(TypeError, match="must be a LoopSet"):
-        wtmm.measure_loops(arcs, SkyCoord([1, 2], [1, 2], unit="arcsec", frame=arcs.coordinate_frame))
+        wtmm.measure_loops(arcs, np.ones((5, 2)))
     with pytest.raises(ValueError, match="one for each"):
         measured(arcs, width=[3, 4] * u.pix)
     with pytest.warns(wtmm.WTMMWarning, match="less than this Map can show"):

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,6 +10,8 @@ from hypothesis import strategies as st
 from stereo.shapes import arch, misses, xyz
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._curveset import curves_of
+from sunpy_wtmm.loopset import geometry_of
 
 
 @pytest.fixture(scope="module")
@@ -28,9 +32,10 @@ def test_a_circular_arc_is_recovered(smap, lon, lean, opening, azimuth):
     if row["status"] == "too straight":
         assert abs(lean - lon) < 12
         return
-    assert u.allclose(row["length"], 50 * np.radians(opening) * u.Mm, rtol=0.03)
-    assert u.allclose(row["opening_angle"], opening * u.deg, atol=8 * u.deg)
-    assert abs(row["inclination"] - lean * u.deg) < row["inclination_error"]
+    assert u.allclose(row["length"], 50 * np.radians(opening) * u.Mm, rtol=0.02)
+    assert u.allclose(row["opening_angle"], opening * u.deg, atol=4 * u.deg)
+    assert abs(row["inclination"] - lean * u.deg) < min(row["inclination_error"], 2 * u.deg)
+    assert misses(arcs[0], truth).max() < 2.5
     assert np.all(misses(arcs[0], truth) * u.Mm < arcs.samples(0)["error"])
     np.testing.assert_allclose(xyz(arcs[0])[0], xyz(truth)[0], atol=0.01)
 
@@ -91,3 +96,21 @@ def test_only_the_fitted_arcs_are_drawn(mixed, smap):
 
 def test_no_loops_give_no_arcs(smap):
     assert len(deproject([], smap).summary) == 0
+
+
+def test_a_detected_curve_gets_a_length_only_if_likely_whole_and_doubt_widens_its_error(smap):
+    own = wtmm.LoopSet.from_coords(4 * [arch(smap.date, lean=50)], smap)
+    curves = replace(curves_of(own), per_curve={"whole": np.array([np.nan, 0.99, 0.6, 0.4])})
+    summary = wtmm.deproject_loops(wtmm.LoopSet(curves, geometry_of(own), own.settings)).summary
+    assert list(summary["status"]) == ["ok", "ok", "ok", "a fragment: an end is probably no foot"]
+    assert summary["length"][0] == summary["length"][2]
+    assert np.all(np.diff(summary["length_error"][:3]) > 0)
+    assert np.isnan(summary["length"][3])
+
+
+def test_a_curve_that_the_sun_hides_in_part(smap):
+    own = wtmm.LoopSet.from_coords(2 * [arch(smap.date, lean=50)], smap)
+    x, y = (curves_of(own).per_point[name].copy() for name in "xy")
+    x[40:50] = y[40:50] = np.nan
+    hidden = wtmm.LoopSet(replace(curves_of(own), per_point={"x": x, "y": y}), geometry_of(own), own.settings)
+    assert list(wtmm.deproject_loops(hidden).summary["status"]) == ["a fragment: part of it is hidden", "ok"]

@@ -6,23 +6,29 @@ shapes have a row for each, with the columns of `Shape`.
 """
 
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import optimize
 
 from ..._curves import arc_lengths
 from ..._curves.stacked import at_shares, lengths, unit_vectors
 
-# An arc is drawn with this many points, and compared with the curve at these shares of its length.
-ARC_POINTS, COMPARED = 65, (np.arange(24) + 0.5) / 24
+# An arc is drawn with this many points, or with the few for a first look, and compared at these shares of its length.
+ARC_POINTS, FEW_POINTS, COMPARED = 65, 17, (np.arange(12) + 0.5) / 12
 # A curve strays from its arc in one smooth sweep, so that it is worth only this many independent points.
 INDEPENDENT_POINTS = 3
 # As a share of the curve's length: no loop is expected to follow an arc more closely.
-LEAST_MISFIT = 0.0005
-# In radians: the tilts and opening angles that are tried first. The best is then improved in this many steps.
-TILTS, OPENINGS, STEPS = np.radians(np.arange(-84, 85, 8)), np.radians(np.arange(20, 301, 14)), 8
+LEAST_MISFIT = 0.0002
+# In radians: the tilts and opening angles that are tried first.
+TILTS, OPENINGS = np.radians(np.arange(-84, 85, 8)), np.radians(np.arange(20, 301, 14))
+# The better an arc fits, the less the usual shape counts, so the fit is repeated up to this often while it gains much.
+ROUNDS, MUCH_BETTER = 4, 0.7
 # As a share of a parameter's scatter: the step for its derivatives.
-NUDGE = 0.01
+NUDGE = 0.001
+# Loops are lost in the moss about this far above their feet.
+MOSS_HEIGHT = 3.0
 
 
 class Shape(NamedTuple):
@@ -38,17 +44,12 @@ class Shape(NamedTuple):
     """How far its top leans towards one foot, per unit of height."""
     twist: float = 0.0
     """How far its legs leave the plane in opposite ways, per unit of height."""
-    first_leg: float = 0.0
-    """How far above the surface the curve really starts, in Mm."""
-    last_leg: float = 0.0
-    """The same for its end."""
 
 
-# What is expected before a curve is seen, and the scatter about that. The scatter of stretch, skew and twist is that of
-# magnetic field lines; loops are lost in the moss a few Mm above their feet.
-USUAL = Shape(tilt=0.0, opening=np.pi)
-SCATTER = Shape(tilt=0.9, opening=0.8, stretch=0.15, skew=0.2, twist=0.1, first_leg=3.0, last_leg=3.0)
-CIRCULAR = np.array(Shape(SCATTER.tilt, SCATTER.opening))
+# What is expected before a curve is seen, and the scatter about that among magnetic field lines.
+USUAL = np.array(Shape(tilt=0.0, opening=np.pi))
+SCATTER = np.array(Shape(tilt=0.9, opening=0.8, stretch=0.15, skew=0.2, twist=0.1))
+CIRCLES = np.array([Shape(tilt, opening) for tilt in TILTS for opening in OPENINGS])
 LEAST, MOST = Shape(-np.pi / 2, OPENINGS[0]), Shape(np.pi / 2, OPENINGS[-1])
 
 
@@ -76,66 +77,80 @@ class Sight:
     radius: float
     """Of the Sun."""
 
-    def end(self, index: int, heights: np.ndarray) -> np.ndarray:
-        """Find where the sight line of one point comes down to each height; NaN if it passes above."""
-        ray = unit_vectors(np.append(self.curve[index], -self.distance))
-        nearest = [0, 0, self.distance] - self.distance * ray[2] * ray
-        squared = (self.radius + heights) ** 2 - nearest @ nearest
-        return nearest - np.sqrt(np.where(squared >= 0, squared, np.nan)) * ray
+    def ends(self, height: float = 0.0) -> np.ndarray:
+        """Find where the sight lines of the first and last point come down to a height; NaN if one passes above."""
+        rays = unit_vectors(np.column_stack([self.curve[[0, -1]], [-self.distance] * 2]))
+        nearest = [0, 0, self.distance] - self.distance * rays[:, 2:] * rays
+        squared = (self.radius + height) ** 2 - np.sum(nearest**2, axis=1, keepdims=True)
+        return nearest - np.sqrt(np.where(squared >= 0, squared, np.nan)) * rays
 
-    def arches(self, shapes: np.ndarray) -> np.ndarray:
+    @cached_property
+    def length(self) -> float:
+        """Of the curve on the sky."""
+        return float(arc_lengths(self.curve)[-1])
+
+    @cached_property
+    def _compared(self) -> np.ndarray:
+        return at_shares(self.curve[None], COMPARED)
+
+    @cached_property
+    def _ground(self) -> tuple[np.ndarray, np.ndarray]:
+        """The middle between the feet; and vectors of half their distance: to the last foot, upwards and sideways."""
+        first, last = self.ends()
+        middle, along = (first + last) / 2, (last - first) / 2
+        up = unit_vectors(middle)
+        return middle, np.array([along, up * np.linalg.norm(along), np.cross(up, along)])
+
+    def arches(self, shapes: np.ndarray, count: int = ARC_POINTS) -> np.ndarray:
         """Draw shapes between the curve's ends. The result has the axes (shape, point, coordinate)."""
-        tilt, opening, stretch, skew, twist, first_leg, last_leg = shapes.T[..., None, None]
-        first, last = self.end(0, first_leg), self.end(-1, last_leg)
-        middle = (first + last) / 2
-        along = unit_vectors(last - first)
-        sideways = unit_vectors(np.cross(middle, along))
-        rising = np.cos(tilt) * np.cross(along, sideways) + np.sin(tilt) * sideways
-
-        progress = np.linspace(-1, 1, ARC_POINTS)[:, None]
+        tilt, opening, stretch, skew, twist = shapes.T[..., None]
+        progress = np.linspace(-1, 1, count)
         phase = progress * opening / 2
-        circle_radius = np.linalg.norm(last - middle, axis=2, keepdims=True) / np.sin(opening / 2)
+        circle_radius = 1 / np.sin(opening / 2)
         rise = circle_radius * (np.cos(phase) - np.cos(opening / 2)) * np.exp(stretch)
-        advance = circle_radius * np.sin(phase) + skew * rise
         swerve = twist * rise * progress
-        return middle + advance * along + rise * rising + swerve * np.cross(along, rising)
 
-    def misses(self, shapes: np.ndarray) -> np.ndarray:
+        along = circle_radius * np.sin(phase) + skew * rise
+        up = rise * np.cos(tilt) + swerve * np.sin(tilt)
+        sideways = rise * np.sin(tilt) - swerve * np.cos(tilt)
+        middle, axes = self._ground
+        return middle + np.stack([along, up, sideways], axis=2) @ axes
+
+    def misses(self, shapes: np.ndarray, count: int = ARC_POINTS) -> np.ndarray:
         """Give each shape's offsets from the curve, scaled so that their norm is the misfit."""
-        points = self.arches(shapes)
+        points = self.arches(shapes, count)
         on_sky = points[..., :2] * self.distance / (self.distance - points[..., 2:])
-        offsets = at_shares(on_sky, COMPARED) - at_shares(self.curve[None], COMPARED)
-        return offsets.reshape(len(shapes), -1) / (arc_lengths(self.curve)[-1] * np.sqrt(len(COMPARED)))
+        offsets = at_shares(on_sky, COMPARED) - self._compared
+        return offsets.reshape(len(shapes), -1) / (self.length * np.sqrt(len(COMPARED)))
 
     def measures(self, shapes: np.ndarray) -> np.ndarray:
-        """Give the length down to the surface, the height and the inclination, then the coordinates of all points."""
+        """Give the length, the height and the inclination, then the coordinates of all points."""
         points = self.arches(shapes)
-        tilt, *_, first_leg, last_leg = shapes.T
-        length = lengths(points) + first_leg + last_leg
         height = np.linalg.norm(points, axis=2).max(axis=1) - self.radius
-        return np.column_stack([length, height, np.abs(tilt), points.reshape(len(shapes), -1)])
+        return np.column_stack([lengths(points), height, np.abs(shapes[:, 0]), points.reshape(len(shapes), -1)])
 
 
 def fit_arc(sight: Sight) -> Arc:
-    """Fit the tilt and the opening angle. The errors allow for all that `Shape` describes."""
-    circles = np.array([Shape(tilt, opening) for tilt in TILTS for opening in OPENINGS])
-    chances = _chances(sight, circles)
-    best = circles[chances.argmax()]
-    for _ in range(STEPS):
-        step, _ = _linear_fit(sight, best, CIRCULAR)
-        best = np.clip(best + step * CIRCULAR, LEAST, MOST)
+    """Fit the tilt and the opening angle. The errors allow for all that `Shape` describes, and for hidden feet."""
+    misfits = np.linalg.norm(sight.misses(CIRCLES, FEW_POINTS), axis=1)
+    chi_squared = (misfits / _noise(misfits.min())) ** 2 + np.sum(((CIRCLES - USUAL) / SCATTER) ** 2, axis=1)
+    best, misfit = CIRCLES[chi_squared.argmin()], misfits.min()
+    for _ in range(ROUNDS):
+        noise = _noise(misfit)
+        best = _best_circle(sight, best, noise)
+        misfit = float(np.linalg.norm(sight.misses(best[None])))
+        if _noise(misfit) > MUCH_BETTER * noise:
+            break
 
-    # A freer shape would lie this far from the circle, and be uncertain by this much.
-    step, covariance = _linear_fit(sight, best, np.array(SCATTER))
-    measures = sight.measures(np.vstack([best, best + NUDGE * np.diag(SCATTER)]))
-    slopes = (measures[1:] - measures[0]) / NUDGE
-    nearby = (step @ slopes) ** 2 + np.sum(slopes * (covariance @ slopes), axis=0)
-    # Near the limb two tilts can look alike, which an error from the best one's surroundings would miss.
-    rivals = chances @ (sight.measures(circles) - measures[0]) ** 2
-    variances = np.maximum(nearby, rivals)
-    point_errors = np.sqrt(variances[3:].reshape(-1, 3).sum(axis=1))
-    misfit = float(np.linalg.norm(sight.misses(best[None])))
-    return Arc(Shape(*best), sight.arches(best[None])[0], misfit, point_errors, *np.sqrt(variances[:3]))
+    variances = np.maximum(_variances_of_freer_shape(sight, best, _noise(misfit)), _of_rivals(sight, best, chi_squared))
+    length_variance, height_variance, tilt_variance = variances[:3]
+    point_variances = variances[3:].reshape(-1, 3).sum(axis=1)
+
+    # An end that is really a little above the surface lies nearer to the observer: much nearer, at the limb.
+    foot_variances = np.sum((sight.ends(MOSS_HEIGHT) - sight.ends()) ** 2, axis=1)
+    point_errors = np.sqrt(point_variances + np.linspace(*foot_variances, ARC_POINTS))
+    errors = np.sqrt([length_variance + foot_variances.sum(), height_variance + MOSS_HEIGHT**2, tilt_variance])
+    return Arc(Shape(*best), sight.arches(best[None])[0], misfit, point_errors, *errors)
 
 
 def _noise(misfit: float) -> float:
@@ -143,18 +158,41 @@ def _noise(misfit: float) -> float:
     return float(np.hypot(misfit, LEAST_MISFIT) / np.sqrt(INDEPENDENT_POINTS))
 
 
-def _chances(sight: Sight, shapes: np.ndarray) -> np.ndarray:
-    """Share a probability of 1 among shapes, by how well they fit and how usual they are."""
-    misfits = np.linalg.norm(sight.misses(shapes), axis=1)
-    chi_squared = (misfits / _noise(misfits.min())) ** 2 + np.sum(((shapes - USUAL) / SCATTER) ** 2, axis=1)
+def _nudged(shape: np.ndarray) -> np.ndarray:
+    """List a shape, and then the same with a small change of each parameter in turn."""
+    return shape + NUDGE * np.vstack([np.zeros(len(shape)), np.diag(SCATTER)])
+
+
+def _residuals(sight: Sight, shape: np.ndarray, noise: float) -> tuple[np.ndarray, np.ndarray]:
+    """Give the terms whose squares add up to χ², for missing the curve and for being unusual; and their Jacobian."""
+    shapes = _nudged(shape)
+    terms = np.hstack([sight.misses(shapes) / noise, (shapes - USUAL) / SCATTER])
+    return terms[0], (terms[1:] - terms[0]).T / (NUDGE * SCATTER)
+
+
+def _best_circle(sight: Sight, start: np.ndarray, noise: float) -> np.ndarray:
+    @cache
+    def at(tilt: float, opening: float) -> tuple[np.ndarray, np.ndarray]:
+        return _residuals(sight, np.clip(Shape(tilt, opening), LEAST, MOST), noise)
+
+    angles, *_ = optimize.leastsq(
+        lambda angles: at(*angles)[0], start[:2], Dfun=lambda angles: at(*angles)[1][:, :2], ftol=0.01, full_output=True
+    )
+    return np.clip(Shape(*angles), LEAST, MOST)
+
+
+def _variances_of_freer_shape(sight: Sight, circle: np.ndarray, noise: float) -> np.ndarray:
+    """Tell how far from the circle's the `Sight.measures` of a real loop may lie, to first order in its shape."""
+    residuals, jacobian = _residuals(sight, circle, noise)
+    covariance = np.linalg.inv(jacobian.T @ jacobian)
+    shift = -covariance @ jacobian.T @ residuals
+    measures = sight.measures(_nudged(circle))
+    slopes = (measures[1:] - measures[0]) / (NUDGE * SCATTER[:, None])
+    return (shift @ slopes) ** 2 + np.sum(slopes * (covariance @ slopes), axis=0)
+
+
+def _of_rivals(sight: Sight, circle: np.ndarray, chi_squared: np.ndarray) -> np.ndarray:
+    """Give the same variances from all CIRCLES that are at all likely. Near the limb, two tilts can look alike."""
     chances = np.exp((chi_squared.min() - chi_squared) / 2)
-    return chances / chances.sum()
-
-
-def _linear_fit(sight: Sight, shape: np.ndarray, scatter: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the step of Gauss and Newton from a shape, and its covariance, with each parameter in units of a scatter."""
-    misses = sight.misses(np.vstack([shape, shape + NUDGE * np.diag(scatter)]))
-    misses /= _noise(float(np.linalg.norm(misses[0])))
-    slopes = (misses[1:] - misses[0]) / NUDGE
-    covariance = np.linalg.inv(slopes @ slopes.T + np.eye(len(shape)))
-    return -covariance @ (slopes @ misses[0] + (shape - USUAL) / SCATTER), covariance
+    likely = chances > 1e-3
+    return np.average((sight.measures(CIRCLES[likely]) - sight.measures(circle[None])) ** 2, 0, chances[likely])

@@ -2,8 +2,7 @@
 
 import astropy.units as u
 import numpy as np
-from astropy.coordinates import CartesianRepresentation
-from sunpy.coordinates import Heliocentric, HeliographicStonyhurst
+from sunpy.coordinates import HeliographicStonyhurst
 
 from ..._curves import Curves, arc_lengths, starts_from_sizes
 from ..._curveset import coords_of, curves_of
@@ -13,6 +12,10 @@ from ...loopset3d import LoopSet3D
 from .._geometry.epipolar import require_sight_lines
 from .arcs import Arc, Sight, fit_arc
 
+# A detected curve gets a length if it is at least this likely to run from foot to foot.
+LIKELY_WHOLE = 0.5
+# As shares of the length: how much a detected curve lacks even if it is whole, and how much if it is not after all.
+LACK_IF_WHOLE, LACK_IF_NOT = 0.06, 0.3
 # In pixels: a curve that ends this near the image's border goes on beyond it.
 BORDER = 3.0
 # In Mm: ends nearer together than this give the arc no direction.
@@ -38,15 +41,17 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
     """
     Estimate the shape in space of loops that only one observer saw.
 
-    Both ends of each curve are taken to be footpoints on the surface. The circular arc between them is then tilted and
-    opened until it looks like the curve. The errors allow for real loops being taller or flatter than a circle, skewed
-    and twisted; they are typically a tenth of the length.
+    The two ends of a curve are put on the surface. The circular arc between them is then tilted and opened until it
+    looks like the curve. The errors allow for real loops being taller or flatter than a circle, skewed and twisted;
+    they are typically a tenth of the length.
 
     Parameters
     ----------
     loops : `~sunpy_wtmm.LoopSet`
-        Whole loops. A curve that stops short of a footpoint gives too short a loop, and cannot always be told from a
-        whole one: look at the ends, and complete the curve with `trace_loop` if need be.
+        A detected curve gets an arc only if its ``whole``, the probability that it runs from foot to foot, is at
+        least a half; the remaining doubt adds to its errors. Most do not. Your own curves, such as those of
+        `trace_loop`, are taken to be whole unless they plainly cannot be. One that stops short of a foot gives too
+        short a loop, by more than its error.
 
     Returns
     -------
@@ -71,44 +76,63 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
     geometry, curves = geometry_of(loops), curves_of(loops)
     view = geometry.frame
     require_sight_lines(view, "loops")
-    distance, radius = view.observer.radius.to_value(u.Mm), solar_radius(view).to_value(u.Mm)
+    viewpoint = geometry.viewpoint
     angles = coords_of(loops).spherical
     lon, lat = angles.lon.to_value(u.rad), angles.lat.to_value(u.rad)
-    on_sky = distance * np.column_stack([np.tan(lon), np.tan(lat) / np.cos(lon)])
+    on_sky = viewpoint.distance * np.column_stack([np.tan(lon), np.tan(lat) / np.cos(lon)])
 
     arcs, statuses = [], []
-    for index in range(len(loops)):
-        sight = Sight(on_sky[curves.rows(index)], distance, radius)
-        objection = _objection_to_curve(sight) or _objection_to_ends(curves.xy(index), geometry.shape)
+    for index, whole in enumerate(_chances_of_whole(loops)):
+        sight = Sight(on_sky[curves.rows(index)], viewpoint.distance, viewpoint.solar_radius)
+        objection = _objection_to_ends(curves.xy(index), geometry.shape, whole) or _objection_to_curve(sight)
         if objection is None:
-            arc = fit_arc(sight)
+            arc = _with_doubt(fit_arc(sight), whole)
             objection = _objection_to_arc(arc)
         arcs.append(None if objection else arc)
         statuses.append(objection or FITTED)
 
     frame = HeliographicStonyhurst(obstime=view.obstime, rsun=solar_radius(view))
-    axes = Heliocentric(CartesianRepresentation(np.eye(3) * u.Mm), observer=view.observer, obstime=view.obstime)
-    rotation = axes.transform_to(frame).cartesian.xyz.to_value(u.Mm).T
     settings = {"method": "deproject_loops", "views": [{"settings": loops.settings, "wcs": geometry.to_header()}]}
-    return LoopSet3D(_as_curves(arcs, statuses, rotation), frame, settings)
+    return LoopSet3D(_as_curves(arcs, statuses, viewpoint.axes), frame, settings)
+
+
+def _chances_of_whole(loops: LoopSet) -> np.ndarray:
+    """Give the probability that each curve runs from foot to foot; NaN for the user's own."""
+    return np.asarray(curves_of(loops).per_curve.get("whole", np.full(len(loops), np.nan)), float)
+
+
+def _with_doubt(arc: Arc, whole: float) -> Arc:
+    """Widen the errors of a detected curve's arc, for what may be missing at its ends."""
+    if np.isnan(whole):
+        return arc
+    lack = arc_lengths(arc.points)[-1] * np.sqrt(whole * LACK_IF_WHOLE**2 + (1 - whole) * LACK_IF_NOT**2)
+    # Each leg lacks half of that, and the whole arc is then too low by as much.
+    return arc._replace(
+        length_error=np.hypot(arc.length_error, lack),
+        height_error=np.hypot(arc.height_error, lack / 2),
+        point_errors=np.hypot(arc.point_errors, lack / 2),
+    )
 
 
 def _objection_to_curve(sight: Sight) -> str | None:
-    first, last = (sight.end(index, np.zeros(1)) for index in (0, -1))
+    first, last = sight.ends()
     if np.isnan(first + last).any():
         return "an end is off the limb"
     if np.linalg.norm(last - first) < LEAST_SPAN:
         return "its ends meet"
     x, y = (sight.curve - sight.curve[0]).T
     off_chord = np.abs(x * y[-1] - y * x[-1]) / np.hypot(x[-1], y[-1])
-    return "too straight" if off_chord.max() < STRAIGHT * arc_lengths(sight.curve)[-1] else None
+    return "too straight" if off_chord.max() < STRAIGHT * sight.length else None
 
 
-def _objection_to_ends(pixels: np.ndarray, shape: tuple[int, int]) -> str | None:
+def _objection_to_ends(pixels: np.ndarray, shape: tuple[int, int], whole: float) -> str | None:
+    if not np.isfinite(pixels).all():
+        return "a fragment: part of it is hidden"
     inside = np.minimum(pixels + 0.5, np.subtract(shape[::-1], 0.5) - pixels).min(axis=1)
     # A curve that lies partly beyond the image was not cut by it.
-    is_cut = inside.min() > -1 and min(inside[0], inside[-1]) < BORDER
-    return "a fragment: it leaves the image" if is_cut else None
+    if inside.min() > -1 and min(inside[0], inside[-1]) < BORDER:
+        return "a fragment: it leaves the image"
+    return "a fragment: an end is probably no foot" if whole < LIKELY_WHOLE else None
 
 
 def _objection_to_arc(arc: Arc) -> str | None:

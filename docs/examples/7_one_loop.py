@@ -2,7 +2,7 @@
 Pick, straighten and measure one loop
 =====================================
 
-Six rough points on the TRACE image become a whole loop, its straightened strip, and its brightness and width.
+Six rough points on the TRACE image become a loop, its straightened strip, and its brightness, width and length.
 """
 
 import astropy.units as u
@@ -51,3 +51,17 @@ for axes, name in zip(panels, ["brightness", "width"], strict=True):
     axes.fill_between(distance, value - error, value + error, alpha=0.3)
     axes.set(ylabel=f"{name.capitalize()} [{along[name].unit}]", ylim=(0, None))
 axes.set_xlabel("Distance along the loop [arcsec]")
+
+# %%
+# A length in space needs both feet, and our curve stops where its eastern leg merges with others.
+# `~sunpy_wtmm.deproject_loops` would take that end for a foot, and give a loop that is a quarter too short. So we click
+# on down to where the leg seems to stand. The error allows for the loop being no circle, but not for a wrong foot.
+
+to_feet = smap.wcs.pixel_to_world([210, 228, 262, 300, 350, 420, 466, 488], [405, 454, 491, 516, 529, 513, 452, 362])
+whole = wtmm.trace_loop(smap, to_feet)
+[arc] = wtmm.deproject_loops(whole).summary
+print(f"From foot to foot: {arc['length']:.0f} ± {arc['length_error']:.0f}")
+
+plt.figure()
+axes = wtmm.visualization.plot_loops(smap, whole, color="cyan")
+axes.set(xlim=(150, 570), ylim=(320, 590))

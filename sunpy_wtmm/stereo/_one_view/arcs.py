@@ -29,6 +29,8 @@ ROUNDS, MUCH_BETTER = 4, 0.7
 NUDGE = 0.001
 # Loops are lost in the moss about this far above their feet.
 MOSS_HEIGHT = 3.0
+# As a share of the length: field lines differ by this much even from arcs that are seen face-on and fit well.
+LEAST_ERROR = 0.07
 
 
 class Shape(NamedTuple):
@@ -148,9 +150,11 @@ def fit_arc(sight: Sight) -> Arc:
 
     # An end that is really a little above the surface lies nearer to the observer: much nearer, at the limb.
     foot_variances = np.sum((sight.ends(MOSS_HEIGHT) - sight.ends()) ** 2, axis=1)
-    point_errors = np.sqrt(point_variances + np.linspace(*foot_variances, ARC_POINTS))
-    errors = np.sqrt([length_variance + foot_variances.sum(), height_variance + MOSS_HEIGHT**2, tilt_variance])
-    return Arc(Shape(*best), sight.arches(best[None])[0], misfit, point_errors, *errors)
+    point_errors = np.sqrt(point_variances + np.linspace(foot_variances[0], foot_variances[1], ARC_POINTS))
+    [points] = sight.arches(best[None])
+    length_variance = max(length_variance + foot_variances.sum(), (LEAST_ERROR * arc_lengths(points)[-1]) ** 2)
+    errors = np.sqrt([length_variance, height_variance + MOSS_HEIGHT**2, tilt_variance])
+    return Arc(Shape(*best), points, misfit, point_errors, *errors)
 
 
 def _noise(misfit: float) -> float:

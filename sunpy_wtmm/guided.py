@@ -13,15 +13,15 @@ from ._geometry import Anchors, Geometry, carry, require_curve
 from ._guided.axis import Axis, guided_axis, scouted_odds
 from ._guided.beam import WIDEST_OFFSET, Reader
 from ._guided.evidence import COLUMNS
-from ._guided.shapes import smooth_polyline
+from ._guided.order import doubling_back, thinned
+from ._guided.shapes import first_guide, smooth_polyline
 from ._image import unit_of
-from ._sampling.strips import Patch
+from ._photometry.fitting import Channel, Photometry, photometry
+from ._photometry.profiles import FWHM_PER_SIGMA
+from ._photometry.tubes import Axes
+from ._sampling.strips import Patch, normals
 from .exceptions import WTMMWarning
 from .loopset import LoopSet
-from .measurement._measure import averaged
-from .measurement._photometry import Photometry, fit_tubes
-from .measurement._profiles import FWHM_PER_SIGMA
-from .measurement._tubes import Axes
 
 __all__ = ["trace_loop"]
 
@@ -39,8 +39,8 @@ SHORTEST_WIDE = 15
 # A coarser view must not trade a faint strand for its bundle. In mean log odds: it is not tried if the finer one is
 # clear, and is taken only if it is better by a margin and itself beyond chance.
 CLEAR_ODDS, BETTER_ODDS, LEAST_ODDS = 1.0, 0.7, 1.2
-# One loop alone, whose width is nearly known, settles in fewer rounds than a set does.
-FIT_ROUNDS = 6
+# In tolerances: the directions between points that are closer than this are too rough to show a wrong order.
+TELLING_STEP = 3
 # With these, a few in a hundred curves that are traced where no loop is reach a significance of 1.
 ODDS_WEIGHT, THRESHOLD = 2.0, 3.5
 
@@ -77,7 +77,8 @@ def trace_loop(
     Warns
     -----
     `~sunpy_wtmm.WTMMWarning`
-        If the ``significance`` is below 1, so that the image shows no clear loop near the points.
+        If the ``significance`` is below 1, so that the image shows no clear loop near the points; or if the
+        points double back, as when one is out of order or mistyped.
 
     See Also
     --------
@@ -95,10 +96,10 @@ def trace_loop(
     True
     """
     geometry = Geometry.of_map(smap)
-    clicks = _clicks(points, geometry)
     reach = geometry.in_pixels(tolerance, "tolerance")
     if not TOLERANCES[0] <= reach <= TOLERANCES[1]:
         raise ValueError(f"tolerance must be from {TOLERANCES[0]:g} to {TOLERANCES[1]:g} pixels, but is {tolerance}.")
+    clicks = _clicks(points, geometry, reach)
     outline = smooth_polyline(clicks, COLUMNS) / geometry.stretch
     patch = Patch.around(smap, outline, WIDEST_OFFSET + COLUMNS)
     sign = -1 if dark else 1
@@ -106,10 +107,13 @@ def trace_loop(
 
     even = smooth_polyline(axis.points, 1.0)
     pixels = np.clip(even / geometry.stretch, -0.49, np.subtract(geometry.shape[::-1], 0.51))
-    fit = fit_tubes(patch, Axes.of([pixels], geometry), np.full(len(pixels), axis.sigma), rounds=FIT_ROUNDS)
+    starts = np.array([0, len(pixels)])
+    axes = Axes(pixels, normals(pixels, starts, geometry), starts, geometry.stretch)
+    fit = photometry(Channel(patch, axes), np.array([axis.sigma]))
     if np.isnan(fit.peak).all():
         raise ValueError("The Map has no data near the points: all is masked, blank or saturated there.")
-    significance = _significance(fit, axis, sign)
+    median = fit.averaged(np.zeros(len(pixels), int), 1)
+    significance = _significance(median, axis, sign)
     if significance < 1:
         warnings.warn(
             f"No clear loop lies near the points: the significance is {significance:.2f}. The curve may follow noise "
@@ -119,7 +123,7 @@ def trace_loop(
         )
 
     error = np.interp(np.linspace(0, 1, len(pixels)), np.linspace(0, 1, len(axis.error)), axis.error)
-    fwhm, unit, median = FWHM_PER_SIGMA * geometry.pixel_size, unit_of(smap), averaged(fit)
+    fwhm, unit = FWHM_PER_SIGMA * geometry.pixel_size, unit_of(smap)
     per_point = {
         "x": pixels[:, 0],
         "y": pixels[:, 1],
@@ -128,15 +132,15 @@ def trace_loop(
         "error": error * geometry.pixel_size,
     }
     per_curve = {
-        "width": [median.sigma] * fwhm,
-        "brightness": [median.peak] * unit,
+        "width": median.sigma * fwhm,
+        "brightness": median.peak * unit,
         "significance": np.array([significance]),
     }
     settings = {"method": "trace_loop", "tolerance": str(tolerance), "dark": bool(dark)}
-    return LoopSet(Curves(np.array([0, len(pixels)]), per_point, per_curve), geometry, settings)
+    return LoopSet(Curves(starts, per_point, per_curve), geometry, settings)
 
 
-def _clicks(points: SkyCoord, geometry: Geometry) -> np.ndarray:
+def _clicks(points: SkyCoord, geometry: Geometry, tolerance: float) -> np.ndarray:
     """Check the user's points, and give them in square pixels."""
     require_curve(points, "points")
     pixels = carry(points, geometry)
@@ -149,11 +153,15 @@ def _clicks(points: SkyCoord, geometry: Geometry) -> np.ndarray:
             "Check the points' frame and time, or leave it out."
         )
     clicks = pixels * geometry.stretch
-    kept = [clicks[0]]
-    for click in clicks[1:-1]:
-        if min(np.linalg.norm(click - kept[-1]), np.linalg.norm(click - clicks[-1])) >= CLOSEST_POINTS:
-            kept.append(click)
-    clicks = np.array([*kept, clicks[-1]])
+    telling = thinned(clicks, TELLING_STEP * tolerance)
+    if (turn := doubling_back(clicks[telling])) is not None:
+        warnings.warn(
+            f"The points double back at point {telling[turn]}, and so will the curve. "
+            "Put them in order along the loop, and look for one that is mistyped.",
+            WTMMWarning,
+            stacklevel=3,
+        )
+    clicks = clicks[thinned(clicks, CLOSEST_POINTS)]
     if arc_lengths(clicks)[-1] < SHORTEST:
         raise ValueError(f"The points span less than {SHORTEST} pixels. Spread them along the loop.")
     return clicks
@@ -161,14 +169,15 @@ def _clicks(points: SkyCoord, geometry: Geometry) -> np.ndarray:
 
 def _best_axis(patch: Patch, geometry: Geometry, clicks: np.ndarray, scatter: float, sign: int) -> Axis:
     """Trace in the image's own pixels, and in larger ones if that shows no clear loop, which may be a wide one."""
-    best = guided_axis(_reader(patch, geometry, 1, sign), clicks, scatter)
+    best = guided_axis(_reader(patch, geometry, 1, sign), first_guide(clicks, scatter), clicks, scatter)
     for scale in COARSER:
         if best.log_odds > CLEAR_ODDS or arc_lengths(clicks)[-1] < scale * SHORTEST_WIDE:
             break
         read, needed = _reader(patch, geometry, scale, sign), max(best.log_odds + BETTER_ODDS, LEAST_ODDS)
-        if scouted_odds(read, clicks / scale, scatter / scale) < needed:
+        first = first_guide(clicks / scale, scatter / scale)
+        if scouted_odds(read, first, clicks / scale, scatter / scale) < needed:
             continue
-        axis = guided_axis(read, clicks / scale, scatter / scale)
+        axis = guided_axis(read, first, clicks / scale, scatter / scale)
         if axis.log_odds > needed and axis.sigma * scale > WIDE_SIGMA:
             best = Axis(axis.points * scale, axis.error * scale, axis.sigma * scale, axis.log_odds)
     return best
@@ -184,8 +193,8 @@ def _reader(patch: Patch, geometry: Geometry, scale: int, sign: int) -> Reader:
     return lambda centres, steps, offsets: (patch.strips(centres * sides, steps * sides, offsets) - level) * gain
 
 
-def _significance(fit: Photometry, axis: Axis, sign: int) -> float:
+def _significance(median: Photometry, axis: Axis, sign: int) -> float:
     """Join two signs of a loop: light above the background's scatter, and the look of an axis, even in a blend."""
-    median = averaged(fit)
-    contrast = sign * median.peak / median.peak_error if median.peak_error else 0.0
+    [peak], [error] = median.peak, median.peak_error
+    contrast = sign * peak / error if error else 0.0
     return max(contrast + ODDS_WEIGHT * axis.log_odds, 0) / THRESHOLD

@@ -13,7 +13,7 @@ LAYERS = """
     exceptions _runtime _curves _network
     _wavelets _edges
     _tracer _guided
-    _geometry _image _sampling _io
+    _geometry _image _sampling _photometry _io
     _drawing _curveset loopset loopset3d
     tracings comparison edges detect statistics
     measurement guided

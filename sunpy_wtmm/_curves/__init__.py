@@ -2,22 +2,25 @@
 
 from .flat import (
     Curves,
-    EvenPoints,
     arc_lengths,
     cells_at,
     directions,
     evenly_spaced,
     interpolate_rows,
+    medians,
     starts_from_sizes,
 )
+from .resampling import EvenPoints, Samples
 
 __all__ = [
     "Curves",
     "EvenPoints",
+    "Samples",
     "arc_lengths",
     "cells_at",
     "directions",
     "evenly_spaced",
     "interpolate_rows",
+    "medians",
     "starts_from_sizes",
 ]

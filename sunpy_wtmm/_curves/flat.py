@@ -2,8 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -29,34 +28,32 @@ def evenly_spaced(points: np.ndarray, spacing: float) -> np.ndarray:
     return interpolate_rows(np.linspace(0, arc[-1], max(2, round(arc[-1] / spacing) + 1)), arc, points)
 
 
-def directions(points: np.ndarray, reach: int = 2) -> np.ndarray:
-    """Give the unit tangent at each point, from the chord between those ``reach`` before and after it."""
-    padded = np.pad(points, [(reach, reach), (0, 0)], mode="edge")
-    chords = padded[2 * reach :] - padded[: -2 * reach]
+def directions(points: np.ndarray, reach: int = 2, starts: np.ndarray | None = None) -> np.ndarray:
+    """
+    Give the unit tangent at each point of a curve, or of many that begin at ``starts``.
+
+    It lies along the chord between the points ``reach`` before and after. The point stands in for one that is NaN.
+    """
+    starts = np.array([0, len(points)]) if starts is None else starts
+    index, sizes = np.arange(len(points)), np.diff(starts)
+    before = points[np.maximum(index - reach, np.repeat(starts[:-1], sizes))]
+    after = points[np.minimum(index + reach, np.repeat(starts[1:] - 1, sizes))]
+    chords = np.where(np.isnan(after), points, after) - np.where(np.isnan(before), points, before)
     return chords / np.maximum(np.linalg.norm(chords, axis=1, keepdims=True), np.finfo(float).tiny)
+
+
+def medians(values: np.ndarray, owners: np.ndarray, count: int) -> np.ndarray:
+    """Give the median of the finite values of each of ``count`` curves; NaN for one that has none."""
+    known = np.isfinite(values)
+    values, owners = values[known], owners[known]
+    ordered, sizes = np.append(values[np.lexsort([values, owners])], np.nan), np.bincount(owners, minlength=count)
+    middle = np.cumsum(sizes) - sizes + np.array([(sizes - 1) // 2, sizes // 2])
+    return ordered[np.where(sizes > 0, middle, -1)].mean(axis=0)
 
 
 def cells_at(shape: tuple[int, ...], x: np.ndarray, y: np.ndarray) -> np.ndarray:
     """Give the flat index of the cell that holds each position, cell ``i`` starting at ``i``; outside, the nearest."""
     return np.ravel_multi_index((y.astype(int), x.astype(int)), shape, mode="clip")
-
-
-class EvenPoints(NamedTuple):
-    """Many curves as evenly spaced points, each with its unit tangent and the index of its curve."""
-
-    points: np.ndarray
-    directions: np.ndarray
-    owners: np.ndarray
-    curves: int
-
-    @classmethod
-    def of(cls, points: np.ndarray, starts: np.ndarray, spacing: float, reach: int = 2) -> Self:
-        """Resample the curves that begin at ``starts``; ``reach`` is as for `directions`."""
-        curves = [evenly_spaced(points[start:stop], spacing) for start, stop in pairwise(starts)]
-        even, tangents = (
-            np.concatenate([np.empty((0, 2)), *each]) for each in (curves, [directions(c, reach) for c in curves])
-        )
-        return cls(even, tangents, np.repeat(np.arange(len(curves)), [len(curve) for curve in curves]), len(curves))
 
 
 @dataclass(frozen=True, eq=False)

@@ -48,6 +48,38 @@ def smooth_curve(xy: np.ndarray, weights: np.ndarray, stiffness: np.ndarray) -> 
             xy[row, i], one, two, three = value, value, one, two
 
 
+@compiled
+def smooth_rows(values: np.ndarray, weights: np.ndarray, starts: np.ndarray, reaches: np.ndarray) -> np.ndarray:
+    """Apply `smooth_values` to each row of values along many curves. Weights count relative to their curve's mean."""
+    result = np.empty(values.shape)
+    for curve in range(len(reaches)):
+        start, stop = starts[curve], starts[curve + 1]
+        relative, total = np.empty(stop - start), 1e-300
+        for i in range(start, stop):
+            total += weights[i]
+        for i in range(start, stop):
+            # The small addition lets a curve with no weight at all have a solution.
+            relative[i - start] = weights[i] / total * (stop - start) + 1e-9
+        for row in range(len(values)):
+            smoothed = smooth_values(values[row, start:stop], relative, reaches[curve])
+            for i in range(start, stop):
+                result[row, i] = smoothed[i - start]
+    return result
+
+
+@compiled
+def smooth_curves(xy: np.ndarray, starts: np.ndarray, reach: float) -> np.ndarray:
+    """Apply `smooth_curve` to the two rows of many curves, over about ``reach`` points."""
+    result = np.empty(xy.shape)
+    for curve in range(len(starts) - 1):
+        start, size = starts[curve], starts[curve + 1] - starts[curve]
+        part = xy[:, start : start + size].copy()
+        smooth_curve(part, np.ones(size), np.full(size, reach**6))
+        for i in range(size):
+            result[0, start + i], result[1, start + i] = part[0, i], part[1, i]
+    return result
+
+
 @internal
 def _factorise(weights: np.ndarray, stiffness: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Write the normal equations of `smooth_curve` as L D Lᵀ. Give the three bands below L's diagonal, and 1 / D."""

@@ -7,7 +7,7 @@ from scipy.special import softmax
 
 from .beam import PER_PIXEL, Reader, Strip, best_curve
 from .evidence import ROWS, Verdicts
-from .shapes import Guide, expected_shape, first_guide, tethered
+from .shapes import Guide, expected_shape, tethered
 
 # A search's strip reaches this many standard deviations beyond where the loop is expected.
 SEARCH_REACH = 3.5
@@ -35,9 +35,9 @@ class Axis(NamedTuple):
     """The mean evidence for an axis, over the points."""
 
 
-def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
-    """Find the likeliest axis near clicks whose standard deviation is ``scatter``."""
-    guide = first = first_guide(clicks, scatter)
+def guided_axis(read: Reader, first: Guide, clicks: np.ndarray, scatter: float) -> Axis:
+    """Find the likeliest axis near clicks whose standard deviation is ``scatter``, from their `first_guide`."""
+    guide = first
     # A search is least sure where it begins, so the second runs backwards.
     for in_order in (clicks, clicks[::-1]):
         guide = _searched(read, guide, first, in_order, scatter, BEAM)
@@ -54,9 +54,8 @@ def guided_axis(read: Reader, clicks: np.ndarray, scatter: float) -> Axis:
     return Axis(points, belief.error, float(sigma), float(verdicts.log_odds[:, middle].mean()))
 
 
-def scouted_odds(read: Reader, clicks: np.ndarray, scatter: float) -> float:
+def scouted_odds(read: Reader, first: Guide, clicks: np.ndarray, scatter: float) -> float:
     """Estimate the ``log_odds`` of `guided_axis` cheaply. Each station may step aside, so it is high."""
-    first = first_guide(clicks, scatter)
     guide = _searched(read, first, first, clicks, scatter, SCOUT_BEAM)
     return float(_judge_parallels(read, guide, np.linspace(-1, 1, 5)).log_odds.max(axis=1).mean())
 

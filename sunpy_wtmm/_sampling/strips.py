@@ -7,6 +7,7 @@ import numpy as np
 from scipy import ndimage
 from sunpy.map import GenericMap
 
+from .._curves import directions
 from .._geometry import Geometry
 from .._image.gaps import fill_gaps
 from .._image.measured import measured_values
@@ -25,18 +26,10 @@ def sample_strips(smap: GenericMap, centres: np.ndarray, steps: np.ndarray, offs
 
 
 def normals(points: np.ndarray, starts: np.ndarray, geometry: Geometry, reach: int = 2) -> np.ndarray:
-    """
-    Give, at each point of many curves, the step in pixels that goes one ``pixel_size`` to the curve's left on the Sun.
-
-    The direction is that of the chord between the points ``reach`` before and after.
-    """
-    index, sizes = np.arange(len(points)), np.diff(starts)
-    first, last = np.repeat(starts[:-1], sizes), np.repeat(starts[1:] - 1, sizes)
-    before, after = points[np.maximum(index - reach, first)], points[np.minimum(index + reach, last)]
-    chords = (np.where(np.isnan(after), points, after) - np.where(np.isnan(before), points, before)) * geometry.stretch
-    left = chords[:, ::-1] * ([1, -1] if geometry.is_mirrored else [-1, 1])
-    with np.errstate(invalid="ignore"):
-        return left / np.hypot(*chords.T)[:, None] / geometry.stretch
+    """Give, at each point of many curves, the step in pixels that goes one ``pixel_size`` to the left on the Sun."""
+    ahead = directions(points * geometry.stretch, reach, starts)
+    ahead[~ahead.any(axis=1)] = np.nan
+    return ahead[:, ::-1] * ([1, -1] if geometry.is_mirrored else [-1, 1]) / geometry.stretch
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,278 @@
+"""
+Fitting the brightness and width of many loops at once, each with the others taken out.
+
+The loops may be seen in several channels. They then have a brightness in each, and one width.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from .._curves import medians
+from .._sampling.strips import Patch
+from . import profiles as profile
+from .tubes import Axes
+
+# In pixels. Sampling hides a narrower σ.
+NARROWEST = 0.45
+# One fit lets a width grow by this factor. A loop that ends there, and is clearly seen, is fitted again from there.
+LARGEST_GROWTH, REFITS = 2.5, 2
+# It is clearly seen if its width is known to this share. Otherwise the fit has left the loop for what surrounds it.
+CLEAR_WIDTH = 0.15
+# The background is surveyed before each set of rounds. In each round a width changes by at most this share.
+ROUNDS, LARGEST_STEP = (3, 3), 0.3
+# In σ: how far along a loop its peak, and the background's scatter, are averaged.
+PEAK_REACH, SCATTER_REACH = 3.0, 8.0
+# Widths are averaged until they scatter by this share, but over no fewer and no more σ than these.
+WIDTH_SCATTER, WIDTH_REACHES = 0.04, (2.0, 15.0)
+# No real loop is quite Gaussian, so however bright it is, one profile fixes its width only to this share.
+SHAPE_ERROR = 0.1
+# A loop's first width has this weight, as an inverse variance of ln σ per σ of length, against its profiles'.
+START_WEIGHT = 2.0
+# A profile counts half if its peak is off by this many times the background's scatter, and by this share of the loop's
+# own peak. That spares the loop's real structure, but not a particle hit.
+OUTLIER_SCATTERS, OUTLIER_SHARE = 4.0, 0.5
+# Fits interfere as much as tubes overlap that are this many times wider.
+INTERFERENCE = 1.2
+# Blends mislead the first look at a loop, so its first width moves this share of the way to the set's median.
+POOLING = 2 / 3
+# In σ: on simulated loops, the errors of a loop's median brightness fall as if stretches this long were independent.
+# Those of its median width, which neighbours bias all along it, fall only by the root of that.
+INDEPENDENT_LENGTH = 40
+TINY = 1e-200
+
+
+class Channel(NamedTuple):
+    """An image, and the loops' axes in it. All channels have the same samples."""
+
+    patch: Patch
+    axes: Axes
+
+
+class Photometry(NamedTuple):
+    """Values at each sample, in the image's unit and in pixels; NaN where there are no data."""
+
+    peak: np.ndarray
+    peak_error: np.ndarray
+    sigma: np.ndarray
+    sigma_error: np.ndarray
+    background: np.ndarray
+
+    def averaged(self, owners: np.ndarray, count: int) -> Self:
+        """Give the medians over each of ``count`` loops, and their errors."""
+        median = type(self)(*(medians(column, owners, count) for column in self))
+        stretches = independent_stretches(np.bincount(owners, np.isfinite(self.peak), count), median.sigma)
+        return median._replace(
+            peak_error=median.peak_error / np.sqrt(stretches), sigma_error=median.sigma_error / stretches**0.25
+        )
+
+
+class Residuals(NamedTuple):
+    """What fits across the axes find once the tubes are taken out. The first axis is the channel, the last the sample."""
+
+    has_data: np.ndarray
+    peak: np.ndarray
+    widening: np.ndarray
+    peak_beside: np.ndarray
+    """With a middle axis of places beside the loop. What is found there may as well have been added on the loop."""
+    widening_beside: np.ndarray
+
+    @classmethod
+    def of(cls, channels: Sequence[Channel], peak: np.ndarray, sigma: np.ndarray, *, wide: bool) -> Self:
+        """Look beside the loops only if ``wide``."""
+        found = []
+        for (patch, axes), its_peak in zip(channels, peak, strict=True):
+            rest = axes.added_to(patch, -its_peak, sigma) if its_peak.any() else patch
+            profiles, has_data = profile.read_profiles(rest, axes.points, axes.normals * sigma[:, None], wide=wide)
+            near = profiles[:, profile.NEAR] if wide else profiles
+            beside = [_applied(each, profiles) if wide else () for each in (profile.PEAK_BESIDE, profile.WIDENING_BESIDE)]
+            found.append((has_data, _applied(profile.PEAK, near), _applied(profile.WIDENING, near), *beside))
+        return cls(*map(np.array, zip(*found, strict=True)))
+
+
+class Tubes(NamedTuple):
+    """A fit: the peak in each channel and the σ at each sample, and what is left."""
+
+    peak: np.ndarray
+    sigma: np.ndarray
+    sigma_error: np.ndarray
+    """As a share of σ."""
+    overlap: np.ndarray
+    """How many tubes share each sample, its own included."""
+    weights: np.ndarray
+    """How far each profile of each channel was trusted, from 0 to 1."""
+    left: Residuals
+
+
+def independent_stretches(length: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """Count the parts of a loop whose errors of brightness are independent."""
+    return np.maximum(length / (INDEPENDENT_LENGTH * sigma), 1)
+
+
+def first_sigmas(channels: Sequence[Channel], trials: np.ndarray) -> np.ndarray:
+    """Choose for each loop the trial width at which it stands out best from a background that has all scales."""
+    scores = np.zeros((len(channels), len(trials), len(channels[0].axes.sizes)))
+    for (patch, axes), its_scores in zip(channels, scores, strict=True):
+        for score, sigma in zip(its_scores, trials, strict=True):
+            profiles, has_data = profile.read_profiles(patch, axes.points, axes.normals * sigma, wide=False)
+            score[:] = axes.medians(np.where(has_data, _applied(profile.PEAK, profiles), np.nan)) / np.sqrt(sigma)
+    # The channel with the most light decides.
+    scores = np.abs(np.nan_to_num(scores)).max(axis=0)
+    best, seen = trials[np.argmax(scores, axis=0)], scores.any(axis=0)
+    return best * (np.median(best[seen]) / best) ** POOLING if seen.any() else best
+
+
+def fit_tubes(channels: Sequence[Channel], start: np.ndarray, *, fixed: bool = False) -> Tubes:
+    """Fit Gaussian tubes, beginning with a σ for each loop, which may be held fixed."""
+    axes = channels[0].axes
+    start = axes.per_point(start)
+    fit = _fitted(channels, start, fixed)
+    for _ in range(0 if fixed else REFITS):
+        at_limit = fit.sigma >= LARGEST_GROWTH * start
+        again = (axes.means(at_limit) > 0.1) & (axes.medians(fit.sigma_error) < CLEAR_WIDTH)
+        if not again.any():
+            break
+        rows = axes.per_point(again)
+        start = np.where(rows, fit.sigma, start)
+        fit = _refitted(channels, fit, again)
+    # A width that the limit holds back is not known.
+    return fit._replace(sigma_error=np.where(fit.sigma >= LARGEST_GROWTH * start, 1, fit.sigma_error))
+
+
+def photometry(channel: Channel, start: np.ndarray, *, fixed: bool = False) -> Photometry:
+    """Fit tubes in one image, as `fit_tubes` does, and give their values with errors."""
+    (patch, axes), fit = channel, fit_tubes([channel], start, fixed=fixed)
+    [peak], [weights], [has_data], [beside] = fit.peak, fit.weights, fit.left.has_data, fit.left.peak_beside
+    size = axes.means(fit.sigma)
+    by_chance = axes.smoothed(beside, weights, PEAK_REACH * size)
+    variance = _local_variance(axes, by_chance, has_data, size) * fit.overlap
+    peak_error = np.hypot(np.sqrt(variance), profile.PEAK_PER_WIDENING * fit.sigma_error * peak)
+    on_axis = np.nan_to_num(patch.strips(axes.points, axes.normals, np.zeros(1))[:, 0])
+    background = axes.smoothed(on_axis, weights, PEAK_REACH * size) - peak
+    columns = (peak, peak_error, fit.sigma, fit.sigma_error * fit.sigma, background)
+    return Photometry(*(np.where(has_data, column, np.nan) for column in columns))
+
+
+def _fitted(channels: Sequence[Channel], start: np.ndarray, fixed: bool) -> Tubes:
+    """Subtract all tubes from the images, correct each by what is left on its axis, and repeat."""
+    axes, sigma = channels[0].axes, start
+    peak, overlap = np.zeros((len(channels), len(sigma))), _overlap(channels[0], sigma)
+    left = Residuals.of(channels, peak, sigma, wide=False)
+    peak = _corrected_peak(axes, peak, sigma, left.peak, left.has_data, overlap)
+
+    for rounds in ROUNDS:
+        left = Residuals.of(channels, peak, sigma, wide=True)
+        survey = _Survey.of(axes, left, peak, sigma)
+        for done in range(rounds):
+            left = Residuals.of(channels, peak, sigma, wide=False) if done else left
+            peak = _corrected_peak(axes, peak, sigma, left.peak, survey.trust(left, peak), overlap)
+            if not fixed:
+                step = survey.width_step(axes, left, peak, sigma, start) / np.sqrt(axes.per_point(axes.means(overlap)))
+                wider = np.clip(sigma * np.exp(step), NARROWEST, LARGEST_GROWTH * start)
+                peak, sigma = peak * (sigma / wider) ** profile.PEAK_PER_WIDENING, wider
+        overlap = overlap if fixed else _overlap(channels[0], sigma)
+
+    left = Residuals.of(channels, peak, sigma, wide=True)
+    trust = survey.trust(left, peak)
+    peak_now = _corrected_peak(axes, peak, sigma, left.peak, trust, overlap)
+    error = np.zeros(len(sigma)) if fixed else survey.width_error(axes, left, peak, sigma) * np.sqrt(overlap)
+    left = left._replace(peak=left.peak + peak - peak_now)
+    return Tubes(peak_now, sigma, np.minimum(error, 1), overlap, trust, left)
+
+
+def _refitted(channels: Sequence[Channel], fit: Tubes, chosen: np.ndarray) -> Tubes:
+    """Fit some of the loops again from the widths that they have, while the others stay as they are."""
+    rows = channels[0].axes.per_point(chosen)
+    alone = [
+        Channel(axes.take(~chosen).added_to(patch, -peak[~rows], fit.sigma[~rows]), axes.take(chosen))
+        for (patch, axes), peak in zip(channels, fit.peak, strict=True)
+    ]
+    new = _fitted(alone, fit.sigma[rows], fixed=False)
+    for whole, part in zip((*fit[:-1], *fit.left), (*new[:-1], *new.left), strict=True):
+        whole[..., rows] = part
+    return fit
+
+
+class _Survey(NamedTuple):
+    """How much the background disturbs a single profile in each channel, and what follows for the widths."""
+
+    peak_variance: np.ndarray
+    widening_variance: np.ndarray
+    width_reach: np.ndarray
+    """How far each loop's widths are averaged."""
+
+    @classmethod
+    def of(cls, axes: Axes, left: Residuals, peak: np.ndarray, sigma: np.ndarray) -> Self:
+        size = axes.means(sigma)
+        peak_variance, widening_variance = (
+            np.array([_local_variance(axes, *each, size) for each in zip(beside, left.has_data, strict=True)])
+            for beside in (left.peak_beside, left.widening_beside)
+        )
+        trial = cls(peak_variance, widening_variance, np.sqrt(np.prod(WIDTH_REACHES)) * size)
+        scatter = axes.medians(trial.width_error(axes, left, peak, sigma))
+        # Noise falls as the root of the length that is averaged.
+        reach = trial.width_reach * (scatter / WIDTH_SCATTER) ** 2
+        return trial._replace(width_reach=np.clip(reach, WIDTH_REACHES[0] * size, WIDTH_REACHES[1] * size))
+
+    def trust(self, left: Residuals, peak: np.ndarray) -> np.ndarray:
+        """Weigh each profile down by how unlike its neighbours it is."""
+        allowed = OUTLIER_SCATTERS**2 * self.peak_variance + (OUTLIER_SHARE * peak) ** 2 + TINY
+        return left.has_data * allowed / (allowed + left.peak**2)
+
+    def width_step(
+        self, axes: Axes, left: Residuals, peak: np.ndarray, sigma: np.ndarray, start: np.ndarray
+    ) -> np.ndarray:
+        """Give the change of ln σ that what is left of the profiles asks for."""
+        gain, prior, weights = self._width_weights(axes, left, peak, sigma)
+        grown = np.log(sigma / start)
+        wanted = (np.sum(gain * left.widening, axis=0) - prior * grown) / weights
+        # The width itself is smoothed, not its change, so that rounds do not add up to a rough one.
+        step = axes.smoothed(grown + wanted, weights, self.width_reach) - grown
+        return np.clip(step, -LARGEST_STEP, LARGEST_STEP)
+
+    def width_error(self, axes: Axes, left: Residuals, peak: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+        """Give the error of ln σ: what the fit makes of the background, and the share that the first width has in it."""
+        gain, prior, weights = self._width_weights(axes, left, peak, sigma)
+        beside = np.einsum("cn,ckn->kn", gain / weights, left.widening_beside)
+        by_chance = axes.smoothed(beside, weights, self.width_reach)
+        unknown = axes.smoothed(prior / weights, weights, self.width_reach)
+        return np.sqrt(_local_variance(axes, by_chance, left.has_data.any(axis=0), axes.means(sigma)) + unknown**2)
+
+    def _width_weights(
+        self, axes: Axes, left: Residuals, peak: np.ndarray, sigma: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Give the factors from each channel's widening to weighted ln σ, the first width's weight, and the total."""
+        # A profile gives the peak times the change. Dividing by the peak and weighting by its square leaves:
+        gain = left.has_data * peak / (self.widening_variance + (SHAPE_ERROR * peak) ** 2 + TINY)
+        prior = axes.per_point(START_WEIGHT * axes.means(sigma) / axes.sizes)
+        return gain, prior, np.sum(gain * peak, axis=0) + prior
+
+
+def _corrected_peak(
+    axes: Axes, peak: np.ndarray, sigma: np.ndarray, misfit: np.ndarray, weights: np.ndarray, overlap: np.ndarray
+) -> np.ndarray:
+    reach = PEAK_REACH * axes.means(sigma)
+    wanted = np.array([axes.smoothed(*each, reach) for each in zip(peak + misfit, weights, strict=True)])
+    # Tubes that lie on each other share the correction, or each would make all of it.
+    return peak + (wanted - peak) / overlap
+
+
+def _overlap(channel: Channel, sigma: np.ndarray) -> np.ndarray:
+    """Count the tubes that share each sample, its own included."""
+    patch, axes = channel
+    moved = replace(axes, points=np.nan_to_num(axes.points - patch.corner))
+    image = moved.painted(patch.values.shape, np.ones(len(sigma)), INTERFERENCE * sigma)
+    x, y = np.clip(np.rint(moved.points), 0, np.subtract(image.shape[::-1], 1)).astype(int).T
+    return np.maximum(image[y, x], 1)
+
+
+def _local_variance(axes: Axes, beside: np.ndarray, has_data: np.ndarray, size: np.ndarray) -> np.ndarray:
+    """Give the mean square of values that were measured beside each sample and its neighbours."""
+    return axes.smoothed(np.mean(beside**2, axis=0), has_data, SCATTER_REACH * size)
+
+
+def _applied(weights: np.ndarray, profiles: np.ndarray) -> np.ndarray:
+    """Sum each profile with one row of weights, or with each of several. BLAS would wake its threads for this."""
+    return np.einsum("...j,nj->...n", weights, profiles)

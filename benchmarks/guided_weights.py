@@ -8,8 +8,8 @@ from scipy.special import expit
 
 from sunpy_wtmm._curves import directions, evenly_spaced, starts_from_sizes
 from sunpy_wtmm._guided import evidence
+from sunpy_wtmm._photometry.tubes import Axes
 from sunpy_wtmm._sampling.strips import Patch
-from sunpy_wtmm.measurement._tubes import Axes, Canvas
 
 SIDE, SCENES, PLACES = 256, 2400, 500
 HIDDEN, EPOCHS, BATCH, LEARNING_RATE = (224, 128, 64), 16, 1024, 3e-3
@@ -55,8 +55,7 @@ def scene(rng: np.random.Generator) -> tuple[Patch, Axes, np.ndarray, np.ndarray
     peak *= np.exp(-axes.per_point(rng.uniform(-0.3, 1.3, len(curves))) * np.sin(phase))
     peak *= np.exp(log_uniform(rng, 0.01, 0.3) * 6 * ndimage.gaussian_filter1d(rng.normal(size=len(peak)), 10))
 
-    empty = Patch.of(np.zeros((SIDE, SIDE)), np.zeros((SIDE, SIDE), bool), np.zeros(2))
-    image = Canvas.of(empty, axes, sigma).paint(peak, sigma)
+    image = axes.painted((SIDE, SIDE), peak, sigma)
     # Telescopes scatter light into wings, and loops lie in a glow of unresolved ones.
     image += rng.uniform(0, 1) ** 3 * ndimage.gaussian_filter(image, 3)
     image += rng.uniform(0, 4) * ndimage.gaussian_filter(image, rng.uniform(8, 25))
@@ -72,7 +71,7 @@ def scene(rng: np.random.Generator) -> tuple[Patch, Axes, np.ndarray, np.ndarray
         image += ndimage.gaussian_filter(points, blur)
     inside = ((axes.points > 0) & (axes.points < SIDE - 1)).all(axis=1)
     return (
-        Patch.of(image, empty.missing, empty.corner),
+        Patch.of(image, np.zeros(image.shape, bool), np.zeros(2)),
         axes,
         np.column_stack([sigma, peak]),
         inside & (peak * np.sqrt(sigma) > 0.7 * noise),

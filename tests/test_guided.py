@@ -9,6 +9,7 @@ from scipy.spatial import cKDTree
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm._curves import evenly_spaced
+from sunpy_wtmm._guided.order import doubling_back
 
 ARC = ARCS[0]
 
@@ -128,3 +129,17 @@ def test_bad_points_are_refused(arcs, x, options, cause):
 def test_no_data_are_refused(arcs):
     with pytest.raises(ValueError, match="no data near"):
         wtmm.trace_loop(sunpy.map.Map(arcs.data, arcs.meta, mask=X < 215), clicks_on(ARC, arcs))
+
+
+@pytest.mark.parametrize(
+    "order", [[0, 1, 3, 2, 4, 5, 6], [0, 2, 4, 6, 3], [1, 0, 2, 3, 4, 5, 6], [0, 4, 2, 6], [0, 1, 2, 7, 4, 5, 6]]
+)
+def test_points_that_double_back_are_told(order):
+    points = np.vstack([ARCS[0][np.linspace(0, 1499, 7).astype(int)], [110, 18]])
+    assert doubling_back(points[:7]) is None
+    assert doubling_back(points[order]) is not None
+
+
+def test_the_warning_names_the_point(arcs):
+    with pytest.warns(wtmm.WTMMWarning, match="double back at point [23]"):
+        wtmm.trace_loop(arcs, clicks_on(ARCS[0], arcs, count=7)[[0, 1, 3, 2, 4, 5, 6]])

@@ -15,8 +15,8 @@ LAYERS = """
     _tracer _guided
     _geometry _image _sampling _photometry _io
     _drawing _curveset loopset loopset3d
-    tracings comparison edges detect statistics
-    measurement guided
+    tracings comparison edges detect guided statistics
+    measurement
     stereo
     tracking
     data visualization batch cli __main__

@@ -42,7 +42,9 @@ class Samples(NamedTuple):
         lengths = arc[last + 1] - arc[first]
         sizes = np.maximum(np.rint(lengths / spacing).astype(int) + 1, 2)
         new_starts, stretch = starts_from_sizes(sizes), np.repeat(np.arange(len(sizes)), sizes)
-        wanted = arc[first][stretch] + (np.arange(len(stretch)) - new_starts[stretch]) * (lengths / (sizes - 1))[stretch]
+        wanted = (
+            arc[first][stretch] + (np.arange(len(stretch)) - new_starts[stretch]) * (lengths / (sizes - 1))[stretch]
+        )
 
         within = np.clip(np.searchsorted(arc, wanted) - 1, first[stretch], last[stretch])
         rows = begins[within] + (wanted - arc[within]) / np.diff(arc)[within] * (ends - begins)[within]

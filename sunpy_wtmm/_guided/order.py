@@ -6,6 +6,8 @@ import numpy as np
 REVERSAL = np.radians(115)
 # Nor does one turn by more than this, and at the next point as much the other way.
 SHARP = np.radians(75)
+# Rough points along an arch may turn this much more than it does.
+WOBBLE = np.radians(40)
 
 
 def thinned(points: np.ndarray, spacing: float) -> np.ndarray:
@@ -36,7 +38,9 @@ def _turns(path: np.ndarray) -> np.ndarray:
 
 
 def _has_a_smooth_order(path: np.ndarray) -> bool:
-    """Tell whether the first or the last point fits elsewhere, so that no sharp turn is left."""
+    """Tell whether the first or the last point fits elsewhere, so that the path is an arch with no sharp turn."""
     moves = ((path[1:], path[0]), (path[:-1], path[-1]))
     orders = (np.insert(rest, place, point) for rest, point in moves for place in range(len(path)))
-    return any(np.abs(_turns(order)).max() < SHARP for order in orders)
+    return any(
+        np.abs(turns).max() < SHARP and np.abs(turns).sum() - abs(turns.sum()) < WOBBLE for turns in map(_turns, orders)
+    )

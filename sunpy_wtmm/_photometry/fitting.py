@@ -26,7 +26,9 @@ ROUNDS, LARGEST_STEP = (3, 3), 0.3
 # In σ: how far along a loop its peak, and the background's scatter, are averaged.
 PEAK_REACH, SCATTER_REACH = 3.0, 8.0
 # Widths are averaged until they scatter by this share, but over no fewer and no more σ than these.
-WIDTH_SCATTER, WIDTH_REACHES = 0.04, (2.0, 15.0)
+WIDTH_SCATTER, WIDTH_REACHES = 0.025, (3.0, 15.0)
+# That averaging spares a change of ln σ from end to end, or towards the middle, whose noise is less than this.
+USUAL_WIDENING = 0.2
 # No real loop is quite Gaussian, so however bright it is, one profile fixes its width only to this share.
 SHAPE_ERROR = 0.1
 # A loop's first width has this weight, as an inverse variance of ln σ per σ of length, against its profiles'.
@@ -70,7 +72,7 @@ class Photometry(NamedTuple):
 
 
 class Residuals(NamedTuple):
-    """What fits across the axes find once the tubes are taken out. The first axis is the channel, the last the sample."""
+    """What is found across the axes once the tubes are taken out, with the channel first and the sample last."""
 
     has_data: np.ndarray
     peak: np.ndarray
@@ -87,7 +89,9 @@ class Residuals(NamedTuple):
             rest = axes.added_to(patch, -its_peak, sigma) if its_peak.any() else patch
             profiles, has_data = profile.read_profiles(rest, axes.points, axes.normals * sigma[:, None], wide=wide)
             near = profiles[:, profile.NEAR] if wide else profiles
-            beside = [_applied(each, profiles) if wide else () for each in (profile.PEAK_BESIDE, profile.WIDENING_BESIDE)]
+            beside = [
+                _applied(each, profiles) if wide else () for each in (profile.PEAK_BESIDE, profile.WIDENING_BESIDE)
+            ]
             found.append((has_data, _applied(profile.PEAK, near), _applied(profile.WIDENING, near), *beside))
         return cls(*map(np.array, zip(*found, strict=True)))
 
@@ -202,6 +206,10 @@ class _Survey(NamedTuple):
     widening_variance: np.ndarray
     width_reach: np.ndarray
     """How far each loop's widths are averaged."""
+    trends: np.ndarray
+    """A slope and an arch along each loop, which the averaging spares."""
+    trend_weights: np.ndarray
+    """The mean product of these with ln σ gives how much it has of each."""
 
     @classmethod
     def of(cls, axes: Axes, left: Residuals, peak: np.ndarray, sigma: np.ndarray) -> Self:
@@ -210,11 +218,17 @@ class _Survey(NamedTuple):
             np.array([_local_variance(axes, *each, size) for each in zip(beside, left.has_data, strict=True)])
             for beside in (left.peak_beside, left.widening_beside)
         )
-        trial = cls(peak_variance, widening_variance, np.sqrt(np.prod(WIDTH_REACHES)) * size)
+        no_trends = np.empty((0, len(sigma)))
+        trial = cls(peak_variance, widening_variance, np.sqrt(np.prod(WIDTH_REACHES)) * size, no_trends, no_trends)
         scatter = axes.medians(trial.width_error(axes, left, peak, sigma))
         # Noise falls as the root of the length that is averaged.
-        reach = trial.width_reach * (scatter / WIDTH_SCATTER) ** 2
-        return trial._replace(width_reach=np.clip(reach, WIDTH_REACHES[0] * size, WIDTH_REACHES[1] * size))
+        reach = np.clip(trial.width_reach * (scatter / WIDTH_SCATTER) ** 2, *np.outer(WIDTH_REACHES, size))
+
+        gain, _, weights = trial._width_weights(axes, left, peak, sigma)
+        trends, trend_weights = axes.trends(weights)
+        by_chance = axes.means(trend_weights[:, None] * _width_noise(left, gain / weights))
+        trend_weights *= axes.per_point(1 / (1 + np.mean(by_chance**2, axis=1) / USUAL_WIDENING**2))
+        return cls(peak_variance, widening_variance, reach, trends, trend_weights)
 
     def trust(self, left: Residuals, peak: np.ndarray) -> np.ndarray:
         """Weigh each profile down by how unlike its neighbours it is."""
@@ -229,16 +243,21 @@ class _Survey(NamedTuple):
         grown = np.log(sigma / start)
         wanted = (np.sum(gain * left.widening, axis=0) - prior * grown) / weights
         # The width itself is smoothed, not its change, so that rounds do not add up to a rough one.
-        step = axes.smoothed(grown + wanted, weights, self.width_reach) - grown
+        step = self._smoothed_width(axes, grown + wanted, weights) - grown
         return np.clip(step, -LARGEST_STEP, LARGEST_STEP)
 
     def width_error(self, axes: Axes, left: Residuals, peak: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """Give the error of ln σ: what the fit makes of the background, and the share that the first width has in it."""
+        """Give the error of ln σ: what the fit makes of the background, and the first width's share in it."""
         gain, prior, weights = self._width_weights(axes, left, peak, sigma)
-        beside = np.einsum("cn,ckn->kn", gain / weights, left.widening_beside)
-        by_chance = axes.smoothed(beside, weights, self.width_reach)
+        by_chance = self._smoothed_width(axes, _width_noise(left, gain / weights), weights)
         unknown = axes.smoothed(prior / weights, weights, self.width_reach)
         return np.sqrt(_local_variance(axes, by_chance, left.has_data.any(axis=0), axes.means(sigma)) + unknown**2)
+
+    def _smoothed_width(self, axes: Axes, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Average along each loop, but for the trends: to flatten those would hide whether loops widen with height."""
+        pairs = zip(self.trends, self.trend_weights, strict=True)
+        trend = sum(shape * axes.per_point(axes.means(its_weights * values)) for shape, its_weights in pairs)
+        return trend + axes.smoothed(values - trend, weights, self.width_reach)
 
     def _width_weights(
         self, axes: Axes, left: Residuals, peak: np.ndarray, sigma: np.ndarray
@@ -248,6 +267,11 @@ class _Survey(NamedTuple):
         gain = left.has_data * peak / (self.widening_variance + (SHAPE_ERROR * peak) ** 2 + TINY)
         prior = axes.per_point(START_WEIGHT * axes.means(sigma) / axes.sizes)
         return gain, prior, np.sum(gain * peak, axis=0) + prior
+
+
+def _width_noise(left: Residuals, factors: np.ndarray) -> np.ndarray:
+    """Give the changes of ln σ that the background would ask for, with a row for each place beside the loops."""
+    return np.einsum("cn,ckn->kn", factors, left.widening_beside)
 
 
 def _corrected_peak(

@@ -16,7 +16,7 @@ PER_SIGMA = 2
 # In σ: a fit looks this far to each side. Fits this far beside the loop show what the background alone would give.
 FIT_REACH, BESIDE = 5, (2, 6)
 # The background's structure relative to the pixel noise. Ten times more or less changes the errors by a few percent.
-ROUGHNESS = 0.45
+ROUGHNESS = 0.35
 
 MIDDLE = (FIT_REACH + BESIDE[1]) * PER_SIGMA
 OFFSETS = np.arange(-MIDDLE, MIDDLE + 1) / PER_SIGMA

@@ -58,6 +58,18 @@ class Axes:
         rows = np.ascontiguousarray(values, float).reshape(-1, len(weights))
         return smooth_rows(rows, np.ascontiguousarray(weights, float), self.starts, reaches).reshape(values.shape)
 
+    def trends(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give a slope and an arch along each curve, and the rows whose mean product with values is their best fit."""
+        along = (np.arange(len(weights)) - self.per_point(self.starts[:-1])) / self.per_point(self.sizes - 1) * 2 - 1
+        shapes: list[np.ndarray] = []
+        fits: list[np.ndarray] = []
+        for shape in (np.ones(len(along)), along, along**2):
+            for earlier, fit in zip(shapes, fits, strict=True):
+                shape = shape - earlier * self.per_point(self.means(fit * shape))
+            shapes.append(shape)
+            fits.append(weights * shape / self.per_point(self.means(weights * (shape**2 + 1e-4))))
+        return np.array(shapes[1:]), np.array(fits[1:])
+
     def painted(self, shape: tuple[int, int], peak: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         """Give the image of Gaussian tubes on the axes."""
         image = np.zeros(shape)

@@ -36,8 +36,11 @@ class SkyPath:
         corners.warn_if_seen_from_elsewhere(geometry.viewpoint)
         view = corners.source if corners.source.is_same_observer(geometry.viewpoint) else geometry.viewpoint
         angles = corners.angles_from(view)
-        if np.isfinite(corners.places).all() and np.isnan(angles).any():
+        is_given = np.isfinite(corners.places).all(axis=1)
+        if np.isnan(angles[is_given]).any():
             raise ValueError(f"The {name} lies behind the Sun, wholly or in part. Check its frame and time.")
+        # Points that are NaN, as those that an earlier Map could not see, are left out.
+        angles = angles[is_given]
         arc = arc_lengths(angles)
         if not arc[-1] > 0:
             raise ValueError(f"The {name} needs finite coordinates and two or more different points.")
@@ -46,7 +49,7 @@ class SkyPath:
         anchors = Anchors.at_angles(even, view, solar_rotation=solar_rotation)
         if solar_rotation and corners.has_depth and view is corners.source:
             # A loop in 3D keeps its heights, and so its perspective as the Sun turns.
-            known = np.linalg.norm(corners.places - view.axes[2] * view.distance, axis=1, keepdims=True)
+            known = np.linalg.norm(corners.places[is_given] - view.axes[2] * view.distance, axis=1, keepdims=True)
             depths = interpolate_rows(np.linspace(0, arc[-1], len(even)), arc, known)[:, 0]
             anchors = Anchors(view, even, *view.places(even, depths), has_depth=True)
         scale = view.mm_per_arcsec(even.mean(axis=0)) * u.Mm / u.arcsec

@@ -65,7 +65,10 @@ def measured_set(
     given = curves_of(loops)
     per_point = {"x": pixels[:, 0], "y": pixels[:, 1], **values.per_point}
     per_point |= {name: given.per_point[name] for name in ["error"] if name in given.per_point}
-    per_curve = {**values.per_curve, **{key: each for key, each in given.per_curve.items() if key not in values.per_curve}}
+    per_curve = {
+        **values.per_curve,
+        **{key: each for key, each in given.per_curve.items() if key not in values.per_curve},
+    }
     # An archive's stamp vouches for a detection, not for what is made of it.
     earlier = {name: value for name, value in loops.settings.items() if name != "source"}
     origin = {"curves_from": earlier.get("curves_from", earlier["method"])}

@@ -69,9 +69,9 @@ def measure_loops(
 
     Notes
     -----
-    Brightness is averaged over about one width along the loop to either side. Width is averaged over as much as it
-    takes to bring its noise down to 4%: from one width for a clear loop, to six for a faint one. Errors of points
-    closer than that are not independent; those in ``summary`` allow for it.
+    Brightness is averaged over about one width along the loop to either side. Width is averaged over one to six, as
+    its noise demands, in a way that spares a widening towards the top or one end. Errors of points closer than that
+    are not independent; those in ``summary`` allow for it.
 
     Examples
     --------
@@ -105,16 +105,17 @@ def measure_loops(
     at_points = Photometry(*samples.at_own_points(np.column_stack(fit), len(pixels)).T)
     averages = fit.averaged(samples.curves, len(loops))
     values = Curves(given.starts, _columns(at_points, unit, geometry), _columns(averages, unit, geometry))
-    settings = {"width": None if width is None else str(width), "solar_rotation": bool(solar_rotation)}
-    settings = {"method": "measure_loops", **settings, "per_second": bool(per_second)}
+    options = {"width": None if width is None else str(width), "solar_rotation": bool(solar_rotation)}
+    settings = {"method": "measure_loops", **options, "per_second": bool(per_second)}
     return measured_set(loops, pixels, geometry, values, settings)
 
 
 def _fixed_sigmas(width: Any, geometry: Geometry, count: int) -> np.ndarray:
     """Give each loop's σ in pixels. Among several widths, NaN is that of a loop which an earlier Map missed."""
-    unknown = np.isnan(width) if isinstance(width, u.Quantity) and width.ndim == 1 else np.False_
-    pixels = geometry.sizes_in_pixels(np.where(unknown, 0 * width.unit, width) if unknown.any() else width, "width")
-    pixels = np.where(unknown, np.nan, pixels)
+    if isinstance(width, u.Quantity) and width.ndim == 1:
+        pixels = np.where(np.isnan(width), np.nan, geometry.sizes_in_pixels(np.nan_to_num(width), "width"))
+    else:
+        pixels = geometry.sizes_in_pixels(width, "width")
     if len(pixels) not in (1, count):
         raise ValueError(f"width must be one size, or one for each of the {count} loops, but has {len(pixels)}.")
     if ((pixels <= 0) | (pixels >= max(geometry.shape))).any():

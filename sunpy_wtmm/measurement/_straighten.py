@@ -1,6 +1,6 @@
 """A loop laid out straight, in one image or along a sequence."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sized
 from typing import Any
 
 import astropy.units as u
@@ -15,7 +15,10 @@ from .._image.exposure import Exposures
 from .._image.frames import frames_with_progress
 from .._sampling.paths import SkyPath, centred_offsets
 from ..loopset import LoopSet
-from ._strip_wcs import StripWCS
+from ._strip_wcs import strip_wcs
+
+# A cube of more samples, 2 GiB, is more likely a slip than a wish.
+MOST_SAMPLES = 2**28
 
 
 def straighten(
@@ -61,7 +64,9 @@ def straighten(
     Notes
     -----
     The cube can be sliced on all axes. `~ndcube.NDCube.crop` takes times only, because ndcube would ask for a sky
-    position with every distance.
+    position with every distance. With ndcube 2.4 or later, ``asdf.AsdfFile({"strip": cube}).write_to(path)`` saves it.
+
+    The cube may take up to 2 GiB.
 
     Examples
     --------
@@ -83,12 +88,14 @@ def straighten(
         else frames_with_progress(maps, progress, "Straightening", differences=True)
     )
     exposures = Exposures(False if is_single and per_second is None else per_second)
+    frame_count = len(maps) if isinstance(maps, Sized) else 1
     strips: list[np.ndarray] = []
     geometries = []
     for smap, geometry in frames:
         if not strips:
             path = SkyPath.through(loop, geometry, "loop", solar_rotation=solar_rotation)
             offsets = _offsets(width, geometry)
+        _require_room(len(path.distance) * len(offsets), max(frame_count, len(strips) + 1))
         strips.append(path.strip_in(smap, geometry, offsets))
         geometries.append(geometry)
         exposures.add(smap)
@@ -98,13 +105,10 @@ def straighten(
     times = Time([geometry.date for geometry in geometries])
     order, factors = times.argsort(), exposures.factors()
     data = np.array([strips[index] * factors.value[index] for index in order])
-    data = data[0] if is_single else data
     angles, frame = path.strip_on_sky(geometries[order[0]], offsets)
-    wcs = StripWCS(offsets.value, path.distance.value, angles, frame, None if is_single else times[order])
+    wcs = strip_wcs(offsets.value, path.distance.value, angles, frame, times[order])
     cube = NDCube(data, wcs, mask=np.isnan(data), unit=factors.unit, meta={"date": times.min(), "scale": path.scale})
-    if is_single:
-        cube.global_coords.add("time", "time", times[0])
-    return cube
+    return cube[0] if is_single else cube
 
 
 def _single_curve(loop: Any) -> SkyCoord:
@@ -114,6 +118,14 @@ def _single_curve(loop: Any) -> SkyCoord:
         return loop[0]
     require_curve(loop, "loop")
     return loop
+
+
+def _require_room(samples: int, frames: int) -> None:
+    # The coordinates of a strip take as much memory as about this many frames.
+    if samples * (frames + 16) > MOST_SAMPLES:
+        raise ValueError(
+            f"The cube would be too large: {frames} x {samples} samples. Take a smaller width, or fewer frames."
+        )
 
 
 def _offsets(width: u.Quantity, geometry: Geometry) -> u.Quantity:

@@ -1,105 +1,60 @@
 """
-The coordinates of a straightened strip.
+The coordinates of a straightened strip, made of standard parts so that ASDF can hold them.
 
 The sky positions are part of the WCS itself, because ndcube's extra coordinates do not survive slicing when they span
 two axes.
 """
 
-from functools import partial
+import operator
+from functools import reduce
 from typing import Any
 
 import astropy.units as u
+import gwcs
 import numpy as np
-from astropy.coordinates import SkyCoord
+from astropy.modeling import Model, models
 from astropy.time import Time
-from astropy.wcs.wcsapi import BaseLowLevelWCS
-from scipy.interpolate import RegularGridInterpolator, make_interp_spline
+from gwcs import coordinate_frames as frames
 from sunpy.coordinates import Helioprojective
 
-SKY_NAMES = ("Tx", "Ty")
+# Tables carry on beyond their ends, where a plot's border lies.
+CONTINUED: dict[str, Any] = {"bounds_error": False, "fill_value": None}
 
 
-class StripWCS(BaseLowLevelWCS):
-    """The pixel axes are across, along and, if there are times, time. The world axes are these, then Tx and Ty."""
+def strip_wcs(across: np.ndarray, along: np.ndarray, sky: np.ndarray, frame: Helioprojective, times: Time) -> gwcs.WCS:
+    """
+    Take angles in arcsec; ``sky`` has the shape (along, across, 2).
 
-    def __init__(
-        self, across: np.ndarray, along: np.ndarray, sky: np.ndarray, frame: Helioprojective, times: Time | None
-    ) -> None:
-        """Take angles in arcsec; ``sky`` has the shape (along, across, 2)."""
-        self._tables = {"across": across, "along": along}
-        self._start = None if times is None else times[0]
-        if times is not None:
-            self._tables["time"] = (times - times[0]).sec
-        self._sky = RegularGridInterpolator((along, across), sky, bounds_error=False, fill_value=None)
-        self._frame = frame
+    The pixel axes are across, along and time. The world axes are these, then Tx and Ty.
+    """
+    tables = (across, along, (times - times[0]).sec)
+    time = frames.TemporalFrame(times[0], unit=(u.s,), axes_order=(2,), axes_names=("time",), name="time")
+    world = [_distance_frame("across", 0), _distance_frame("along", 1), time, _sky_frame(frame)]
+    pixels = [np.arange(len(table), dtype=float) for table in tables]
+    on_sky = [models.Tabular2D(pixels[:2], angles, **CONTINUED) for angles in sky.T.copy()]
+    transform = models.Mapping((0, 1, 2, 0, 1, 0, 1)) | reduce(operator.and_, [*map(_lookup, pixels, tables), *on_sky])
+    transform.inverse = models.Mapping((0, 1, 2), n_inputs=5) | reduce(operator.and_, map(_lookup, tables, pixels))
 
-    @property
-    def pixel_n_dim(self) -> int:
-        return len(self._tables)
-
-    @property
-    def world_n_dim(self) -> int:
-        return len(self._tables) + 2
-
-    @property
-    def pixel_shape(self) -> tuple[int, ...]:
-        return tuple(len(table) for table in self._tables.values())
-
-    @property
-    def pixel_axis_names(self) -> list[str]:
-        return list(self._tables)
-
-    @property
-    def world_axis_names(self) -> list[str]:
-        return [*self._tables, *SKY_NAMES]
-
-    @property
-    def world_axis_units(self) -> list[str]:
-        return ["s" if name == "time" else "arcsec" for name in self.world_axis_names]
-
-    @property
-    def world_axis_physical_types(self) -> list[str]:
-        own = [name if name == "time" else f"custom:distance.{name}" for name in self._tables]
-        return [*own, "custom:pos.helioprojective.lon", "custom:pos.helioprojective.lat"]
-
-    @property
-    def axis_correlation_matrix(self) -> np.ndarray:
-        on_sky = [name != "time" for name in self._tables]
-        return np.vstack([np.eye(self.pixel_n_dim, dtype=bool), on_sky, on_sky])
-
-    @property
-    def world_axis_object_components(self) -> list[tuple[Any, ...]]:
-        own = [(name, 0, partial(_since, self._start) if name == "time" else "value") for name in self._tables]
-        return [*own, ("sky", 0, "Tx.arcsec"), ("sky", 1, "Ty.arcsec")]
-
-    @property
-    def world_axis_object_classes(self) -> dict[str, tuple[Any, ...]]:
-        classes: dict[str, tuple[Any, ...]] = dict.fromkeys(self._tables, (u.Quantity, (), {"unit": u.arcsec}))
-        if self._start is not None:
-            classes["time"] = (Time, (), {}, partial(_after, self._start))
-        return {**classes, "sky": (SkyCoord, (), {"frame": self._frame, "unit": u.arcsec})}
-
-    def pixel_to_world_values(self, *pixels: Any) -> tuple[np.ndarray, ...]:
-        pairs = zip(np.broadcast_arrays(*pixels), self._tables.values(), strict=True)
-        world = [_continued(pixel, np.arange(len(table)), table) for pixel, table in pairs]
-        sky = self._sky((world[1], world[0]))
-        return (*world, sky[..., 0], sky[..., 1])
-
-    def world_to_pixel_values(self, *world: Any) -> tuple[np.ndarray, ...]:
-        pairs = zip(np.broadcast_arrays(*world), self._tables.values(), strict=False)
-        return tuple(_continued(value, table, np.arange(len(table))) for value, table in pairs)
+    names = ("across", "along", "time")
+    grid = frames.CoordinateFrame(3, ["PIXEL"] * 3, (0, 1, 2), unit=[u.pix] * 3, axes_names=names, name="pixel")
+    wcs = gwcs.WCS(transform, input_frame=grid, output_frame=frames.CompositeFrame(world, name="world"))
+    wcs.pixel_shape = tuple(map(len, pixels))
+    return wcs
 
 
-def _continued(where: np.ndarray, known: np.ndarray, values: np.ndarray) -> np.ndarray:
-    """Interpolate linearly, and carry on beyond the ends, where a plot's border lies."""
-    if len(known) == 1:
-        return where - known[0] + values[0]
-    return make_interp_spline(known, values, k=1)(where)
+def _lookup(known: np.ndarray, values: np.ndarray) -> Model:
+    return models.Shift(values[0] - known[0]) if len(known) == 1 else models.Tabular1D(known, values, **CONTINUED)
 
 
-def _since(start: Time, time: Time) -> np.ndarray:
-    return (time - start).sec
+def _distance_frame(name: str, axis: int) -> frames.CoordinateFrame:
+    kind = (f"custom:distance.{name}",)
+    return frames.CoordinateFrame(
+        1, ("SPATIAL",), (axis,), unit=(u.arcsec,), axes_names=(name,), name=name, axis_physical_types=kind
+    )
 
 
-def _after(start: Time, seconds: Any) -> Time:
-    return seconds if isinstance(seconds, Time) else start + u.Quantity(seconds, u.s)
+def _sky_frame(frame: Helioprojective) -> frames.CelestialFrame:
+    kinds = ("custom:pos.helioprojective.lon", "custom:pos.helioprojective.lat")
+    return frames.CelestialFrame(
+        (3, 4), frame, unit=(u.arcsec, u.arcsec), axes_names=("Tx", "Ty"), name="sky", axis_physical_types=kinds
+    )

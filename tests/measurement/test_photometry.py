@@ -6,6 +6,7 @@ from drawn import ARCS, FWHM, PIXEL, X, Y, arc, as_loops, as_map, assert_same_ta
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
+from scipy.spatial import cKDTree
 from sunpy.coordinates import propagate_with_solar_surface
 
 import sunpy_wtmm as wtmm
@@ -103,3 +104,55 @@ def test_refusals(arcs):
         measured(arcs, width=[3, 4] * u.pix)
     with pytest.warns(wtmm.WTMMWarning, match="less than this Map can show"):
         measured(arcs, width=0.3 * u.arcsec)
+
+
+@pytest.mark.parametrize(("peak", "tolerance"), [(300, 0.1), (30, 0.25)], ids=["bright", "faint"])
+def test_a_widening_towards_the_top_is_not_smoothed_away(peak, tolerance):
+    curve = arc(110, 60, 60, 0, 180)
+    sigma = 1.5 * (1 + np.sin(np.linspace(0, np.pi, len(curve))))
+    distance, nearest = cKDTree(curve[::5]).query(np.stack([X, Y], axis=-1))
+    signal = peak * np.exp(-0.5 * (distance / sigma[::5][nearest]) ** 2)
+    widths = [measured(noisy_map(signal, seed), [curve[::10]]).samples(0)["width"].value for seed in range(4)]
+    slope = np.polyfit(np.log(sigma[::10]), np.log(widths).mean(axis=0), 1)[0]
+    assert slope == pytest.approx(1, abs=tolerance)
+
+
+@pytest.mark.parametrize("sigma", [4, 8])
+def test_a_width_may_be_many_times_the_one_that_the_set_has(sigma):
+    narrow = measured(noisy_map(tubes(ARCS[:1], 1)))
+    row = wtmm.measure_loops(noisy_map(tubes(ARCS[:1], sigma)), narrow).summary[0]
+    assert u.allclose(row["width"], FWHM * sigma * PIXEL, rtol=0.05)
+    assert row["brightness"].value == pytest.approx(120, rel=0.06)
+
+
+def test_a_curve_through_whole_pixels_measures_like_a_smooth_one(arcs):
+    steps = np.rint(ARCS[0])
+    steps = steps[np.append(True, np.diff(steps, axis=0).any(axis=1))]
+    rough, smooth = (measured(arcs, [curve]).summary["width"] for curve in (steps, CURVE))
+    assert u.allclose(rough, smooth, rtol=0.03)
+
+
+def test_a_point_far_outside_costs_nothing_and_spares_the_rest(arcs):
+    curve = CURVE.copy()
+    curve[100, 1] = 1e5
+    found, wanted = (measured(arcs, [each]).samples(0)["brightness"] for each in (curve, CURVE))
+    assert np.isnan(found[100])
+    assert u.allclose(found[:70], wanted[:70], rtol=0.1)
+
+
+def test_a_loop_whose_fixed_width_is_nan_is_not_measured(arcs):
+    summary = measured(arcs, ARCS, width=[np.nan, 2 * FWHM] * u.pix).summary
+    assert np.isnan(summary["brightness"][0])
+    assert summary["brightness"][1].value == pytest.approx(120, rel=0.1)
+
+
+def test_what_was_known_of_the_curves_is_kept(arcs):
+    loops = wtmm.detect_loops(arcs)
+    twice = wtmm.measure_loops(arcs, wtmm.measure_loops(arcs, loops))
+    others = [name for name in loops.summary.colnames if name not in COLUMNS]
+    assert "significance" in others
+    assert_same_tables(twice.summary[others], loops.summary[others])
+    assert u.allclose(twice.samples(0)["error"], loops.samples(0)["error"])
+    assert (
+        twice.settings.items() >= {**loops.settings, "method": "measure_loops", "curves_from": "detect_loops"}.items()
+    )

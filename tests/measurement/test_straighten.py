@@ -119,3 +119,27 @@ def test_refusals(smap, loop):
         wtmm.straighten(as_map(smap.data, centre=(500, -300)), loop, width=WIDTH)
     with pytest.raises(ValueError, match="no maps"):
         wtmm.straighten([], loop, width=WIDTH)
+    with pytest.raises(ValueError, match="mistyped point"):
+        wtmm.straighten(smap, smap.wcs.pixel_to_world([10, 1e6], [10, 20]), width=WIDTH)
+    with pytest.raises(ValueError, match="too large"):
+        wtmm.straighten([smap] * 5000, loop, width=400 * u.pix)
+
+
+def test_points_that_are_nan_are_left_out(smap):
+    whole, holed = (smap.wcs.pixel_to_world([20, 60, x, 140], [50, 50, 50, 50]) for x in (100, np.nan))
+    np.testing.assert_allclose(*(wtmm.straighten(smap, each, width=WIDTH).data for each in (whole, holed)))
+
+
+@pytest.mark.parametrize("frames", [0, 1, 3])
+def test_the_cube_is_saved_with_its_coordinates(smap, loop, frames):
+    asdf = pytest.importorskip("asdf")
+    pytest.importorskip("ndcube.asdf")
+    cube = wtmm.straighten([at(12 * i, smap.data + i) for i in range(frames)] or smap, loop, width=WIDTH)
+    asdf.AsdfFile({"cube": cube, "part": cube[..., 10:30, 2:]}).write_to("strip.asdf")
+    with asdf.open("strip.asdf") as file:
+        for back, saved in ((file["cube"], cube), (file["part"], cube[..., 10:30, 2:])):
+            np.testing.assert_array_equal(back.data, saved.data)
+            for found, wanted in zip(back.axis_world_coords_values(), saved.axis_world_coords_values(), strict=True):
+                assert u.allclose(found, wanted)
+        assert file["cube"].meta["date"] == cube.meta["date"]
+        assert file["cube"].axis_world_coords("helioprojective.lon")[0].obstime == smap.date

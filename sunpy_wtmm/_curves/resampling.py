@@ -22,8 +22,10 @@ class Samples(NamedTuple):
     """The first row of each stretch, and then the number of rows."""
     owners: np.ndarray
     """The curve of each stretch."""
-    rows: np.ndarray
-    """Where each sample lies among the curves' own points, as a fractional row."""
+    arc: np.ndarray
+    """The distance of each sample along all stretches, laid end to end with a gap between."""
+    own_arc: np.ndarray
+    """The same for the curves' own points; NaN for those on no stretch."""
 
     @classmethod
     def of(cls, points: np.ndarray, starts: np.ndarray, spacing: float, box: np.ndarray | None = None) -> Self:
@@ -31,40 +33,38 @@ class Samples(NamedTuple):
         owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         enter, leave = _shares_inside(points, box)
         segments = np.flatnonzero((owners[:-1] == owners[1:]) & (enter < leave))
+        own_arc = np.full(len(points), np.nan)
         if not len(segments):
-            return cls(points[:0], np.zeros(1, np.int64), owners[:0], np.zeros(0))
-        chords = points[segments + 1] - points[segments]
-        begins, ends = segments + enter[segments], segments + leave[segments]
-        arc = np.append(0, np.cumsum(np.linalg.norm(chords, axis=1) * (ends - begins) + SHORTEST_SEGMENT))
+            return cls(points[:0], np.zeros(1, np.int64), owners[:0], np.zeros(0), own_arc)
+        enter, leave, chords = enter[segments], leave[segments], points[segments + 1] - points[segments]
+        is_first = np.append(True, (segments + enter)[1:] > (segments + leave)[:-1])
+        first, last = np.flatnonzero(is_first), np.flatnonzero(np.roll(is_first, -1))
 
-        first = np.flatnonzero(np.append(True, begins[1:] > ends[:-1]))
-        last = np.append(first[1:], len(segments)) - 1
-        lengths = arc[last + 1] - arc[first]
-        sizes = np.maximum(np.rint(lengths / spacing).astype(int) + 1, 2)
-        new_starts, stretch = starts_from_sizes(sizes), np.repeat(np.arange(len(sizes)), sizes)
-        wanted = (
-            arc[first][stretch] + (np.arange(len(stretch)) - new_starts[stretch]) * (lengths / (sizes - 1))[stretch]
-        )
+        lengths = np.linalg.norm(chords, axis=1) * (leave - enter) + SHORTEST_SEGMENT
+        ends = np.cumsum(lengths + is_first)
+        begins = ends - lengths
+        own_arc[segments[enter == 0]], own_arc[segments[leave == 1] + 1] = begins[enter == 0], ends[leave == 1]
 
-        within = np.clip(np.searchsorted(arc, wanted) - 1, first[stretch], last[stretch])
-        rows = begins[within] + (wanted - arc[within]) / np.diff(arc)[within] * (ends - begins)[within]
-        rows[new_starts[:-1]], rows[new_starts[1:] - 1] = begins[first], ends[last]
-        even = points[segments[within]] + (rows - segments[within])[:, None] * chords[within]
-        return cls(even, new_starts, owners[segments[first]], rows)
+        sizes = np.maximum(np.rint((ends[last] - begins[first]) / spacing).astype(int) + 1, 2)
+        new_starts = starts_from_sizes(sizes)
+        end_rows = np.column_stack([new_starts[:-1], new_starts[1:] - 1]).ravel()
+        arc = np.interp(np.arange(new_starts[-1]), end_rows, np.column_stack([begins[first], ends[last]]).ravel())
+
+        within = np.searchsorted(ends, arc)
+        shares = enter[within] + (arc - begins[within]) / lengths[within] * (leave - enter)[within]
+        even = points[segments[within]] + shares[:, None] * chords[within]
+        return cls(even, new_starts, owners[segments[first]], arc, own_arc)
 
     @property
     def curves(self) -> np.ndarray:
         """The curve of each sample."""
         return np.repeat(self.owners, np.diff(self.starts))
 
-    def at_own_points(self, values: np.ndarray, count: int) -> np.ndarray:
-        """Interpolate columns of values to the curves' ``count`` points; NaN for those on no stretch."""
-        result, wanted = np.full((count, values.shape[1]), np.nan), np.arange(count)
-        if len(self.rows):
-            stretch = np.searchsorted(self.rows[self.starts[:-1]], wanted, side="right") - 1
-            covered = (stretch >= 0) & (wanted <= self.rows[self.starts[1:] - 1][stretch])
-            result[covered] = interpolate_rows(wanted[covered], self.rows, values)
-        return result
+    def at_own_points(self, values: np.ndarray) -> np.ndarray:
+        """Interpolate columns of values to the curves' own points; NaN for those on no stretch."""
+        if not len(self.arc):
+            return np.full((len(self.own_arc), values.shape[1]), np.nan)
+        return interpolate_rows(self.own_arc, self.arc, values)
 
 
 class EvenPoints(NamedTuple):

@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from .._curves import arc_lengths
+
 # In radians. One turn this sharp may be the top of a loop that is seen edge-on. No loop has two.
 REVERSAL = np.radians(115)
 # Nor does one turn by more than this, and at the next point as much the other way.
@@ -12,9 +14,9 @@ WOBBLE = np.radians(40)
 
 def thinned(points: np.ndarray, spacing: float) -> np.ndarray:
     """Give the rows of the ends, and of those points between that are at least ``spacing`` from the last one kept."""
-    kept = [0]
+    kept, arc = [0], arc_lengths(points)
     for row in range(1, len(points) - 1):
-        if np.linalg.norm(points[row] - points[[kept[-1], -1]], axis=1).min() >= spacing:
+        if np.linalg.norm(points[row] - points[kept[-1]]) >= spacing and arc[-1] - arc[row] >= spacing:
             kept.append(row)
     return np.array([*kept, len(points) - 1])
 

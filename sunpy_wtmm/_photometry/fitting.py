@@ -17,10 +17,12 @@ from .tubes import Axes
 
 # In pixels. Sampling hides a narrower σ.
 NARROWEST = 0.45
-# One fit lets a width grow by this factor. A loop that ends there, and is clearly seen, is fitted again from there.
-LARGEST_GROWTH, REFITS = 2.5, 2
-# It is clearly seen if its width is known to this share. Otherwise the fit has left the loop for what surrounds it.
-CLEAR_WIDTH = 0.15
+# A fit lets a width grow by this factor. A loop that gets there, or is not seen, is looked for at these multiples.
+LARGEST_GROWTH, WIDER = 2.5, np.geomspace(2.5, 10, 6)
+# It is taken to be that wide if its width is then known to this share. Otherwise it is only what surrounds the loop.
+CLEAR_WIDTH = 0.1
+# A loop is seen if its mean peak is this many times what the same fit finds beside it.
+SEEN = 2.0
 # The background is surveyed before each set of rounds. In each round a width changes by at most this share.
 ROUNDS, LARGEST_STEP = (3, 3), 0.3
 # In σ: how far along a loop its peak, and the background's scatter, are averaged.
@@ -116,33 +118,21 @@ def independent_stretches(length: np.ndarray, sigma: np.ndarray) -> np.ndarray:
 
 
 def first_sigmas(channels: Sequence[Channel], trials: np.ndarray) -> np.ndarray:
-    """Choose for each loop the trial width at which it stands out best from a background that has all scales."""
-    scores = np.zeros((len(channels), len(trials), len(channels[0].axes.sizes)))
-    for (patch, axes), its_scores in zip(channels, scores, strict=True):
-        for score, sigma in zip(its_scores, trials, strict=True):
-            profiles, has_data = profile.read_profiles(patch, axes.points, axes.normals * sigma, wide=False)
-            score[:] = axes.medians(np.where(has_data, _applied(profile.PEAK, profiles), np.nan)) / np.sqrt(sigma)
-    # The channel with the most light decides.
-    scores = np.abs(np.nan_to_num(scores)).max(axis=0)
-    best, seen = trials[np.argmax(scores, axis=0)], scores.any(axis=0)
-    return best * (np.median(best[seen]) / best) ** POOLING if seen.any() else best
+    """Choose a first σ for each loop from some trials, with help from the other loops."""
+    best = _clearest(channels, trials[:, None] * np.ones(len(channels[0].axes.sizes)))
+    usual = np.nanmedian(best) if np.isfinite(best).any() else trials[0]
+    return usual * np.nan_to_num(best / usual, nan=1) ** (1 - POOLING)
 
 
 def fit_tubes(channels: Sequence[Channel], start: np.ndarray, *, fixed: bool = False) -> Tubes:
     """Fit Gaussian tubes, beginning with a σ for each loop, which may be held fixed."""
     axes = channels[0].axes
-    start = axes.per_point(start)
     fit = _fitted(channels, start, fixed)
-    for _ in range(0 if fixed else REFITS):
-        at_limit = fit.sigma >= LARGEST_GROWTH * start
-        again = (axes.means(at_limit) > 0.1) & (axes.medians(fit.sigma_error) < CLEAR_WIDTH)
-        if not again.any():
-            break
-        rows = axes.per_point(again)
-        start = np.where(rows, fit.sigma, start)
-        fit = _refitted(channels, fit, again)
-    # A width that the limit holds back is not known.
-    return fit._replace(sigma_error=np.where(fit.sigma >= LARGEST_GROWTH * start, 1, fit.sigma_error))
+    # A fit marks the widths that it could not measure with an error of 1.
+    lost = axes.means(fit.sigma_error == 1) > 0.1
+    if lost.any():
+        _look_wider(channels, fit, start, lost)
+    return fit
 
 
 def photometry(channel: Channel, start: np.ndarray, *, fixed: bool = False) -> Photometry:
@@ -161,7 +151,8 @@ def photometry(channel: Channel, start: np.ndarray, *, fixed: bool = False) -> P
 
 def _fitted(channels: Sequence[Channel], start: np.ndarray, fixed: bool) -> Tubes:
     """Subtract all tubes from the images, correct each by what is left on its axis, and repeat."""
-    axes, sigma = channels[0].axes, start
+    axes = channels[0].axes
+    sigma = start = axes.per_point(start)
     peak, overlap = np.zeros((len(channels), len(sigma))), _overlap(channels[0], sigma)
     left = Residuals.of(channels, peak, sigma, wide=False)
     peak = _corrected_peak(axes, peak, sigma, left.peak, left.has_data, overlap)
@@ -181,22 +172,43 @@ def _fitted(channels: Sequence[Channel], start: np.ndarray, fixed: bool) -> Tube
     left = Residuals.of(channels, peak, sigma, wide=True)
     trust = survey.trust(left, peak)
     peak_now = _corrected_peak(axes, peak, sigma, left.peak, trust, overlap)
-    error = np.zeros(len(sigma)) if fixed else survey.width_error(axes, left, peak, sigma) * np.sqrt(overlap)
-    left = left._replace(peak=left.peak + peak - peak_now)
-    return Tubes(peak_now, sigma, np.minimum(error, 1), overlap, trust, left)
+    error = np.zeros(len(sigma))
+    if not fixed:
+        error = np.minimum(survey.width_error(axes, left, peak, sigma) * np.sqrt(overlap), 1)
+        error[(sigma >= LARGEST_GROWTH * start) | axes.per_point(~_is_seen(axes, peak, left))] = 1
+    return Tubes(peak_now, sigma, error, overlap, trust, left._replace(peak=left.peak + peak - peak_now))
 
 
-def _refitted(channels: Sequence[Channel], fit: Tubes, chosen: np.ndarray) -> Tubes:
-    """Fit some of the loops again from the widths that they have, while the others stay as they are."""
+def _is_seen(axes: Axes, peak: np.ndarray, left: Residuals) -> np.ndarray:
+    by_chance = np.sqrt(np.mean(axes.means(left.peak_beside) ** 2, axis=1))
+    return np.any(np.abs(axes.means(peak * left.has_data)) > SEEN * by_chance, axis=0)
+
+
+def _look_wider(channels: Sequence[Channel], fit: Tubes, start: np.ndarray, chosen: np.ndarray) -> None:
+    """Fit some loops again from larger widths, and put those that are clearly seen there into the fit."""
     rows = channels[0].axes.per_point(chosen)
     alone = [
         Channel(axes.take(~chosen).added_to(patch, -peak[~rows], fit.sigma[~rows]), axes.take(chosen))
         for (patch, axes), peak in zip(channels, fit.peak, strict=True)
     ]
-    new = _fitted(alone, fit.sigma[rows], fixed=False)
+    wider = np.fmax(_clearest(alone, np.outer(WIDER, start[chosen])), start[chosen])
+    new, axes = _fitted(alone, wider, fixed=False), alone[0].axes
+    is_clear = axes.per_point(axes.medians(new.sigma_error) < CLEAR_WIDTH)
     for whole, part in zip((*fit[:-1], *fit.left), (*new[:-1], *new.left), strict=True):
-        whole[..., rows] = part
-    return fit
+        whole[..., np.flatnonzero(rows)[is_clear]] = part[..., is_clear]
+
+
+def _clearest(channels: Sequence[Channel], trials: np.ndarray) -> np.ndarray:
+    """Choose from each loop's column the σ at which it stands out best from a background of all scales; or NaN."""
+    scores = np.zeros(trials.shape)
+    for patch, axes in channels:
+        for score, sigma in zip(scores, trials, strict=True):
+            steps = axes.normals * axes.per_point(sigma)[:, None]
+            profiles, has_data = profile.read_profiles(patch, axes.points, steps, wide=False)
+            peak = axes.medians(np.where(has_data, _applied(profile.PEAK, profiles), np.nan))
+            # The channel with the most light decides.
+            np.fmax(score, np.abs(peak) / np.sqrt(sigma), out=score)
+    return np.where(scores.any(axis=0), np.take_along_axis(trials, scores.argmax(axis=0)[None], axis=0)[0], np.nan)
 
 
 class _Survey(NamedTuple):
@@ -251,7 +263,7 @@ class _Survey(NamedTuple):
         gain, prior, weights = self._width_weights(axes, left, peak, sigma)
         by_chance = self._smoothed_width(axes, _width_noise(left, gain / weights), weights)
         unknown = axes.smoothed(prior / weights, weights, self.width_reach)
-        return np.sqrt(_local_variance(axes, by_chance, left.has_data.any(axis=0), axes.means(sigma)) + unknown**2)
+        return np.sqrt(_local_variance(axes, by_chance, left.has_data.max(axis=0), axes.means(sigma)) + unknown**2)
 
     def _smoothed_width(self, axes: Axes, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
         """Average along each loop, but for the trends: to flatten those would hide whether loops widen with height."""

@@ -11,7 +11,7 @@ from .._curves import Curves, Samples
 from .._curves.splines import smooth_curves
 from .._curveset import curves_of
 from .._geometry import Geometry
-from .._photometry.fitting import LARGEST_GROWTH, NARROWEST, REFITS, Channel, first_sigmas
+from .._photometry.fitting import NARROWEST, WIDER, Channel, first_sigmas
 from .._photometry.profiles import FIT_REACH, FWHM_PER_SIGMA
 from .._photometry.tubes import Axes
 from .._sampling.strips import Patch, normals
@@ -40,7 +40,7 @@ def channel_of(
     stretch_x, stretch_y = geometry.stretch
     axes = Axes(points, zoom * normals(points, starts, geometry), starts, (stretch_x / zoom, stretch_y / zoom))
     widest = np.nan_to_num(zoom * sigmas, nan=_trial_sigmas(geometry)[-1]).max()
-    return Channel(Patch.around(smap, points, FIT_REACH * LARGEST_GROWTH**REFITS * widest), axes)
+    return Channel(Patch.around(smap, points, FIT_REACH * WIDER[-1] * widest), axes)
 
 
 def known_sigmas(curves: Curves, geometry: Geometry) -> np.ndarray:

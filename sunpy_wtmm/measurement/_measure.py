@@ -102,7 +102,7 @@ def measure_loops(
         message = "No loop lies on this Map's data, so all values are NaN. Check its pointing, time and mask."
         warnings.warn(message, WTMMWarning, stacklevel=2)
 
-    at_points = Photometry(*samples.at_own_points(np.column_stack(fit), len(pixels)).T)
+    at_points = Photometry(*samples.at_own_points(np.column_stack(fit)).T)
     averages = fit.averaged(samples.curves, len(loops))
     values = Curves(given.starts, _columns(at_points, unit, geometry), _columns(averages, unit, geometry))
     options = {"width": None if width is None else str(width), "solar_rotation": bool(solar_rotation)}
@@ -111,7 +111,7 @@ def measure_loops(
 
 
 def _fixed_sigmas(width: Any, geometry: Geometry, count: int) -> np.ndarray:
-    """Give each loop's σ in pixels. Among several widths, NaN is that of a loop which an earlier Map missed."""
+    """Give each loop's σ in pixels. NaN among several widths is a loop that an earlier Map missed."""
     if isinstance(width, u.Quantity) and width.ndim == 1:
         pixels = np.where(np.isnan(width), np.nan, geometry.sizes_in_pixels(np.nan_to_num(width), "width"))
     else:
@@ -122,7 +122,7 @@ def _fixed_sigmas(width: Any, geometry: Geometry, count: int) -> np.ndarray:
         raise ValueError(f"width must be above 0 and smaller than the image, but is {width}.")
     if (pixels < 1).any():
         warnings.warn(
-            f"A width of {np.nanmin(pixels):.2g} pixels is less than this Map can show, so the brightness will be wrong. "
+            f"A width of {np.nanmin(pixels):.2g} pixels is less than this Map can show, so brightness will be wrong. "
             "Give the width that the loop has in this image, with its blur.",
             WTMMWarning,
             stacklevel=3,

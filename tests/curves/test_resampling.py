@@ -19,9 +19,9 @@ def test_many_curves_are_treated_like_each_alone(sizes, seed):
 
 
 def test_a_curve_breaks_where_it_is_nan_or_outside_the_box():
-    points = np.array([[1, 1], [4, 1], [np.nan, 1], [6, 1], [8, 1], [8, 1e12], [8, 3], [8, 3]])
+    points = np.array([[1, 1], [1, 1], [4, 1], [np.nan, 1], [6, 1], [8, 1], [8, 1e12], [8, 3]])
     samples = Samples.of(points, np.array([0, 8]), 1.0, np.array([[0, 0], [10, 5]]))
     assert np.diff(samples.starts).tolist() == [4, 7, 3]
     assert samples.owners.tolist() == [0, 0, 0]
-    points[[2, 5]] = np.nan
-    np.testing.assert_allclose(samples.at_own_points(samples.points, 8), points, atol=1e-3)
+    points[[3, 6]] = np.nan
+    np.testing.assert_allclose(samples.at_own_points(samples.points), points, atol=1e-3)

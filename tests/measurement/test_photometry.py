@@ -117,12 +117,17 @@ def test_a_widening_towards_the_top_is_not_smoothed_away(peak, tolerance):
     assert slope == pytest.approx(1, abs=tolerance)
 
 
-@pytest.mark.parametrize("sigma", [4, 8])
+@pytest.mark.parametrize("sigma", [4, 9])
 def test_a_width_may_be_many_times_the_one_that_the_set_has(sigma):
     narrow = measured(noisy_map(tubes(ARCS[:1], 1)))
     row = wtmm.measure_loops(noisy_map(tubes(ARCS[:1], sigma)), narrow).summary[0]
     assert u.allclose(row["width"], FWHM * sigma * PIXEL, rtol=0.05)
     assert row["brightness"].value == pytest.approx(120, rel=0.06)
+
+
+def test_an_absent_loop_has_no_known_width():
+    points = measured(noisy_map(0 * X)).samples(0)
+    assert u.allclose(points["width_error"], points["width"])
 
 
 def test_a_curve_through_whole_pixels_measures_like_a_smooth_one(arcs):
@@ -134,7 +139,7 @@ def test_a_curve_through_whole_pixels_measures_like_a_smooth_one(arcs):
 
 def test_a_point_far_outside_costs_nothing_and_spares_the_rest(arcs):
     curve = CURVE.copy()
-    curve[100, 1] = 1e5
+    curve[100, 1] = 4000
     found, wanted = (measured(arcs, [each]).samples(0)["brightness"] for each in (curve, CURVE))
     assert np.isnan(found[100])
     assert u.allclose(found[:70], wanted[:70], rtol=0.1)

@@ -4,6 +4,7 @@ from .batch import detect_files as detect_files
 from .comparison import compare_loops as compare_loops
 from .detect import detect_loops as detect_loops
 from .edges import detect_edges as detect_edges
+from .edges import label_edges as label_edges
 from .edges import wavelet_scales as wavelet_scales
 from .edges import wavelet_transform as wavelet_transform
 from .exceptions import WTMMWarning as WTMMWarning

@@ -9,6 +9,7 @@ import astropy.units as u
 import numpy as np
 import sunpy.map
 from scipy import ndimage
+from skimage import measure
 from sunpy.map import GenericMap
 
 from ._curves import Curves
@@ -23,7 +24,7 @@ from ._wavelets.noise import transform_noise
 from ._wavelets.scales import modulus_per_gradient, paper_scale, sigma_of
 from .loopset import LoopSet
 
-__all__ = ["WaveletTransform", "detect_edges", "wavelet_scales", "wavelet_transform"]
+__all__ = ["WaveletTransform", "detect_edges", "label_edges", "wavelet_scales", "wavelet_transform"]
 
 PAPER_SCALE = paper_scale(6) * u.pix
 # Below this many pixels the Gaussian is too narrow for its third derivative to be sampled.
@@ -213,6 +214,61 @@ def detect_edges(
         "smoothing": str(smoothing),
     }
     return LoopSet(_in_map_units(chains, image), geometry, settings)
+
+
+def label_edges(
+    smap: GenericMap,
+    scale: u.Quantity = PAPER_SCALE,
+    *,
+    threshold: float | u.Quantity | None = None,
+    min_length: u.Quantity = 10 * u.pix,
+    central_fraction: float = 1.0,
+    max_turn: u.Quantity | None = None,
+    smoothing: u.Quantity = 0 * u.pix,
+    threads: int | None = None,
+) -> GenericMap:
+    """
+    Give the edge image in which the Appendix of McAteer et al. (2010) ends, with each chain of pixels labelled.
+
+    The pixels that hold the modulus maxima of `detect_edges` are marked, and `skimage.measure.label` numbers those that
+    touch at a side or a corner. So chains that come within a pixel of each other share a label, unless ``max_turn`` is
+    given.
+
+    Parameters
+    ----------
+    smap : `~sunpy.map.GenericMap`
+        The image.
+    scale, threshold, min_length, central_fraction, max_turn, smoothing, threads : optional
+        As for `detect_edges`.
+
+    Returns
+    -------
+    `~sunpy.map.GenericMap`
+        With the image's shape and WCS: integers from 1 up on the chains, and 0 elsewhere. Its data suit
+        `skimage.measure.regionprops`, and `LoopSet.from_labels` turns it into curves.
+
+    Examples
+    --------
+    >>> from skimage.measure import regionprops_table
+    >>> from sunpy_wtmm import LoopSet, data, label_edges
+    >>> labels = label_edges(data.simulated_region(count=5).map)
+    >>> table = regionprops_table(labels.data, properties=["label", "area"])
+    >>> len(LoopSet.from_labels(labels)) == len(table["label"])
+    True
+    """
+    chains = detect_edges(
+        smap,
+        scale,
+        threshold=threshold,
+        min_length=min_length,
+        central_fraction=central_fraction,
+        max_turn=max_turn,
+        smoothing=smoothing,
+        threads=threads,
+    ).to_labels()
+    # The two sides of a cut at a sharp turn touch, and only their numbers keep them apart.
+    marked = chains.data > 0 if max_turn is None else chains.data
+    return sunpy.map.Map(measure.label(marked, connectivity=2).astype(np.int32), chains.meta)
 
 
 def sigmas_of(geometry: Geometry, scales: u.Quantity, name: str) -> np.ndarray:

@@ -13,12 +13,14 @@ from astropy.coordinates import SkyCoord
 from matplotlib.collections import LineCollection
 from sunpy.map import GenericMap
 
-from ._curves import Curves, evenly_spaced
+from ._curves import Curves
 from ._curveset import CurveSet, coords_of, curves_of
 from ._drawing import draw_curves, solar_axes
-from ._geometry import Anchors, Geometry, carry, require_curve
+from ._geometry import Anchors, Geometry, carry, require_curve, require_map
 from ._geometry.carrying import is_sight_lines
 from ._image.frames import first_frame
+from ._image.measured import values_and_marks
+from ._labels import draw_labels, trace_labels
 from .exceptions import WTMMWarning
 
 __all__ = ["LoopSet"]
@@ -29,8 +31,8 @@ class LoopSet(CurveSet):
     The curves found in one image: an immutable sequence of `~astropy.coordinates.SkyCoord`.
 
     An integer gives one curve in the image's frame. A slice, a boolean mask or a list of indices gives another
-    `LoopSet`. Get one from `detect_loops`, `detect_edges`, `read_tracings`, `from_coords` or `read`; the constructor
-    is not public.
+    `LoopSet`. Get one from `detect_loops`, `detect_edges`, `read_tracings`, `from_coords`, `from_labels` or `read`;
+    the constructor is not public.
 
     Notes
     -----
@@ -47,6 +49,7 @@ class LoopSet(CurveSet):
     ``modulus``      `detect_edges` The wavelet modulus, in the image's unit; in `summary`, the mean
     ``argument``     `detect_edges` The uphill direction, anticlockwise from the x axis; in `samples` only
     ``closed``       `detect_edges` Whether the chain is a ring, whose last point repeats its first; in `summary`
+    ``label``        `from_labels`  The curve's value in a label image; in `summary`, which also has ``closed``
     ================ ============== ===============================================================================
 
     Examples
@@ -95,6 +98,47 @@ class LoopSet(CurveSet):
             require_curve(curve, f"Curve {index}")
             pixels.append(_visible_part(carry(curve, geometry), f"Curve {index}", curve))
         return cls(Curves.from_xy(pixels), geometry, {"method": "from_coords"})
+
+    @classmethod
+    def from_labels(cls, labels: GenericMap) -> Self:
+        """
+        Make ordered, smooth curves from a mask or a label image, such as a threshold or a network gives.
+
+        Regions are thinned by `skimage.morphology.skeletonize`. Each curve goes straight on at a crossing, ignores
+        spurs, and runs midway between the region's rims, to a fraction of a pixel.
+
+        Parameters
+        ----------
+        labels : `~sunpy.map.GenericMap`
+            With two values, such as False and True, it is a mask, and gives as many curves as it holds; specks and
+            round spots give none. Otherwise it holds whole numbers, and each above 0 gives one curve: its longest
+            smooth path, which may jump gaps. The background is 0, or the lower value of a mask that has no 0. NaN and
+            masked pixels are background too.
+
+        Returns
+        -------
+        `LoopSet`
+            With points about a pixel apart. A mask's curves come longest first. Those of labels come in the labels'
+            order, as do the rows of `skimage.measure.regionprops_table`, and `summary` has their ``label``.
+
+        Raises
+        ------
+        ValueError
+            If the Map holds no labels, but counts or probabilities.
+
+        Examples
+        --------
+        >>> import sunpy.map
+        >>> from sunpy_wtmm import LoopSet, data
+        >>> labels = data.simulated_region(count=3).loops.to_labels()
+        >>> LoopSet.from_labels(labels).summary["label"].tolist()
+        [1, 2, 3]
+        >>> mask = sunpy.map.Map(labels.data == 2, labels.meta)
+        >>> len(LoopSet.from_labels(mask))
+        1
+        """
+        require_map(labels, "labels")
+        return cls(trace_labels(*values_and_marks(labels)), Geometry.of_map(labels), {"method": "from_labels"})
 
     def __add__(self, other: "LoopSet") -> Self:
         """Join two sets of the same image. The result has the columns that both have."""
@@ -158,17 +202,7 @@ class LoopSet(CurveSet):
         >>> int(data.simulated_region(count=5).loops.to_labels().data.max())
         5
         """
-        require_loops(self, "the set")
-        labels = np.zeros(self._geometry.shape, np.int32)
-        for index in reversed(range(len(self))):
-            points = self._curves.xy(index)
-            points = points[np.isfinite(points).all(axis=1)]
-            if not len(points):
-                continue
-            x, y = np.rint(np.concatenate([points, evenly_spaced(points, 0.5)])).astype(int).T
-            inside = (x >= 0) & (x < labels.shape[1]) & (y >= 0) & (y < labels.shape[0])
-            labels[y[inside], x[inside]] = index + 1
-        return sunpy.map.Map(labels, self._geometry.to_header())
+        return sunpy.map.Map(draw_labels(self._curves, self._geometry.shape), self._geometry.to_header())
 
     def _file_content(self) -> tuple[dict[str, Any], dict[str, Any]]:
         return sky_columns(self._coords), {"wcs": self._geometry.to_header()}

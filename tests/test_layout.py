@@ -11,7 +11,7 @@ ROOT = Path(sunpy_wtmm.__file__).parent
 # A module may import from its own package and from those earlier in this list.
 LAYERS = """
     exceptions _runtime _curves _network
-    _wavelets _edges
+    _wavelets _edges _labels
     _tracer _guided
     _geometry _image _sampling _photometry _io
     _drawing _curveset loopset loopset3d

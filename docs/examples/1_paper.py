@@ -8,6 +8,8 @@ Remake the figures of McAteer et al. (2010) from the TRACE 171 Å image of 19 Ma
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
+from astropy.table import Table
+from skimage.measure import regionprops_table
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm.visualization import plot_loops
@@ -17,8 +19,29 @@ scales = wtmm.wavelet_scales()
 shortest = 70 * u.pix * smap.scale[0]
 
 # %%
-# The chains at scale 6 that are longer than 70 pixels. Most run along the loops' flanks; the crooked ones outline
-# moss and other patches.
+# The paper's route ends in an edge image: the pixels that hold a modulus maximum, with a label for each chain of them.
+# scikit-image does the labelling, and can describe each chain.
+
+labels = wtmm.label_edges(smap, scales[6])
+regions = Table(regionprops_table(labels.data, smap.data, properties=["label", "area", "centroid", "intensity_mean"]))
+regions[np.argsort(-regions["area"])[:5]].pprint()
+
+axes = plt.figure(figsize=(9, 7), layout="constrained").add_subplot(projection=labels)
+axes.imshow(np.ma.masked_equal(labels.data, 0) % 10, cmap="tab10", interpolation="none")
+axes.set(title=f"{len(regions)} labelled chains", xlabel="Solar X", ylabel="Solar Y")
+
+# %%
+# Each label becomes an ordered curve, which is a `~astropy.coordinates.SkyCoord`, in the order of the table's rows.
+
+labelled = wtmm.LoopSet.from_labels(labels)
+print(labelled[np.argmax(regions["area"])][:3])
+from_labels = wtmm.length_statistics(labelled)
+print(from_labels)
+
+# %%
+# `~sunpy_wtmm.detect_edges` follows the same maxima to a fraction of a pixel, and keeps the modulus and the argument.
+# Here are its chains at scale 6 that are longer than 70 pixels. Most run along the loops' flanks; the crooked ones
+# outline moss and other patches.
 
 edges = wtmm.detect_edges(smap, scales[6], min_length=shortest)
 plot_loops(smap, edges)
@@ -80,12 +103,13 @@ axes.legend()
 print("                over 70 px  longest  slope")
 print("Manual tracing         154      463  -2.8")
 print("The paper             ~140     ~486  -2.78 +/- 0.1")
-print(f"This package    {result.count:10} {result.longest.value:8.0f}  {result.slope:.2f} +/- {result.slope_error:.2f}")
+for name, row in {"label_edges": from_labels, "detect_edges": result}.items():
+    print(f"{name:16}{row.count:10} {row.longest.value:8.0f}  {row.slope:.2f} +/- {row.slope_error:.2f}")
 
 # %%
-# Count and longest length agree with the paper's to about 5%. They cannot be identical: the paper's image was
+# Count and longest length agree with the paper's within 10%. They cannot be identical: the paper's image was
 # flat-fielded and de-spiked while ours is raw, and it states neither its threshold nor its region's corner. Its program
-# also links whole pixels, where we follow contours, so chains part at different places.
+# also links the maxima by another rule, so chains part at different places.
 #
 # The slope differs by more than its error. The distribution is no pure power law but steepens with length, so a slope
 # depends on the estimator, which the paper does not name. On the chains of the authors' own program, maximum likelihood

@@ -12,7 +12,7 @@ def split_at_turns(chains: Curves, max_turn: float, reach: float) -> Curves:
     for index in range(len(chains)):
         rows = np.arange(chains.starts[index], chains.starts[index + 1])
         is_ring = bool(chains.per_curve["closed"][index])
-        corners = _corners(chains.xy(index), is_ring, max_turn, reach)
+        corners = find_corners(chains.xy(index), is_ring, max_turn, reach)
         if is_ring and len(corners):
             rows, corners, is_ring = np.roll(rows[:-1], -corners[0]), corners[1:] - corners[0], False
         parts = [part for part in np.split(rows, corners) if len(part) > 1]
@@ -23,7 +23,8 @@ def split_at_turns(chains: Curves, max_turn: float, reach: float) -> Curves:
     return Curves(starts_from_sizes([len(piece) for piece in pieces]), points, {"closed": np.array(closed, bool)})
 
 
-def _corners(points: np.ndarray, closed: bool, max_turn: float, reach: float) -> np.ndarray:
+def find_corners(points: np.ndarray, closed: bool, max_turn: float, reach: float) -> np.ndarray:
+    """Give the indices at which a curve turns most sharply, as `split_at_turns` measures it."""
     arc, z = arc_lengths(points), points @ [1, 1j]
     if arc[-1] < 2 * reach:
         return np.empty(0, int)

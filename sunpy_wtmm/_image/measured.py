@@ -36,7 +36,7 @@ class Pixels:
     @classmethod
     def of(cls, smap: GenericMap, window: Window = WHOLE) -> Self:
         """Go by the Map's own marks first, and then by the values."""
-        values, unusable = _values_and_marks(smap, window)
+        values, unusable = values_and_marks(smap, window)
         set_aside, clipped = {"NaN, masked or blank": unusable}, None
         if unusable.all():
             return cls(values, unusable, clipped, set_aside)
@@ -73,7 +73,8 @@ def measured_values(smap: GenericMap, window: Window | None = None) -> tuple[np.
     return pixels.values[inner], pixels.missing[inner]
 
 
-def _values_and_marks(smap: GenericMap, window: Window) -> tuple[np.ndarray, np.ndarray]:
+def values_and_marks(smap: GenericMap, window: Window = WHOLE) -> tuple[np.ndarray, np.ndarray]:
+    """Give a Map's data, not to be changed, and the pixels that it marks itself: not finite, masked or blank."""
     if np.shape(smap.mask) not in ((), smap.data.shape):
         raise ValueError(
             f"The Map's mask has shape {np.shape(smap.mask)} but its data {smap.data.shape}. Make them equal."

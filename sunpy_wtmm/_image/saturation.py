@@ -131,6 +131,7 @@ def _box_around(mask: np.ndarray, margin: int) -> tuple[slice, ...]:
 
 def rebuild_crests(image: np.ndarray, clipped: np.ndarray) -> None:
     """Continue the shoulders over clipped crests, in place, with the least bending. A flat top looks like two loops."""
+    # scikit-image's inpaint_biharmonic would cut its result back to the highest known value: the flat top again.
     unknown = np.flatnonzero(clipped)
     if not 0 < len(unknown) <= MOST_REBUILT:
         return

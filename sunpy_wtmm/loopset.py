@@ -202,6 +202,7 @@ class LoopSet(CurveSet):
         >>> int(data.simulated_region(count=5).loops.to_labels().data.max())
         5
         """
+        require_loops(self, "the set")
         return sunpy.map.Map(draw_labels(self._curves, self._geometry.shape), self._geometry.to_header())
 
     def _file_content(self) -> tuple[dict[str, Any], dict[str, Any]]:

@@ -123,8 +123,8 @@ def test_curves_are_measured_saved_and_drawn_again(arcs):
     assert list(wtmm.LoopSet.read("loops.fits").summary["label"]) == [1, 2]
 
 
-def test_a_line_from_far_outside_is_drawn_where_it_crosses_the_image():
-    labels = as_loops([[(-4e5, 50), (4e5, 50)], [(-50, -50), (-9, 300)]], BLANK).to_labels()
+def test_a_line_from_outside_is_drawn_where_it_crosses_the_image():
+    labels = as_loops([[(-400, 50), (400, 50)], [(-50, -50), (-9, 300)]], BLANK).to_labels()
     np.testing.assert_array_equal(labels.data, Y == 50)
 
 

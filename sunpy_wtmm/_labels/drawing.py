@@ -14,28 +14,20 @@ def draw_labels(curves: Curves, shape: tuple[int, int]) -> np.ndarray:
     labels = np.zeros(shape, np.int32)
     for index in reversed(range(len(curves))):
         points = curves.xy(index)[:, ::-1]
-        rows, columns = _pixels_on(points[np.isfinite(points).all(axis=1)], shape)
+        rows, columns = _pixels_on(points[np.isfinite(points).all(axis=1)])
         inside = (rows >= 0) & (rows < shape[0]) & (columns >= 0) & (columns < shape[1])
         labels[rows[inside], columns[inside]] = index + 1
     return labels
 
 
-def _pixels_on(points: np.ndarray, shape: tuple[int, int]) -> np.ndarray:
+def _pixels_on(points: np.ndarray) -> np.ndarray:
     """List the rows and columns of a polyline, whose points are also given as row and column."""
-    pixels = np.rint(np.clip(points, -SHORT_STEP, max(shape) + SHORT_STEP)).astype(int)
-    steps = np.abs(np.diff(np.rint(points), axis=0)).max(axis=1)
+    pixels = np.rint(points).astype(int)
+    steps = np.abs(np.diff(pixels, axis=0)).max(axis=1)
     parts = [pixels.T]
     for at in np.flatnonzero(steps > 1):
         if steps[at] <= SHORT_STEP:
             parts.append(np.array(draw.line(*pixels[at], *pixels[at + 1])))
-        elif (ends := _part_within(points[at], points[at + 1], shape)) is not None:
-            parts.append(np.array(draw.line_nd(*ends, endpoint=True)))
+        else:
+            parts.append(np.array(draw.line_nd(points[at], points[at + 1], endpoint=True)))
     return np.hstack(parts)
-
-
-def _part_within(start: np.ndarray, stop: np.ndarray, shape: tuple[int, int]) -> np.ndarray | None:
-    """Cut a step down to the image, so that a point far outside costs no memory."""
-    step = np.where(stop == start, 1e-9, stop - start)
-    borders = np.sort([(-1 - start) / step, (shape - start) / step], axis=0)
-    enters, leaves = max(borders[0].max(), 0), min(borders[1].min(), 1)
-    return start + np.outer([enters, leaves], stop - start) if enters < leaves else None

@@ -62,7 +62,7 @@ def _linked(pieces: list[np.ndarray], region: Region, over_gaps: bool) -> list[n
         misfits = ends.misfits(*pairs.T)
         pairs = pairs[np.argsort(misfits, kind="stable")[: np.count_nonzero(misfits < WORST_MISFIT)]]
         if len(pairs):
-            pairs = pairs[_is_possible(ends, *pairs.T, region, over_gaps)]
+            pairs = pairs[_is_possible(ends, pairs[:, 0], pairs[:, 1], region, over_gaps)]
         if not len(pairs):
             return rings + pieces
         pieces = _chained(pieces, ends, _partners(pairs, len(pieces)))

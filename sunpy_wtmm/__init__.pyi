@@ -24,6 +24,7 @@ from .tracings import read_tracings as read_tracings
 from .tracking import Track as Track
 from .tracking import TrackSet as TrackSet
 from .tracking import find_oscillations as find_oscillations
+from .tracking import find_propagating_waves as find_propagating_waves
 from .tracking import fit_oscillation as fit_oscillation
 from .tracking import measure_motion as measure_motion
 from .tracking import time_distance as time_distance

@@ -2,20 +2,22 @@
 
 import tempfile
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import IO, Any
+from functools import partial
+from typing import IO
 
 import numpy as np
 from astropy.time import Time
 from sunpy.map import GenericMap, MapSequence
 
-from .._image import measured_values
 from ..exceptions import WTMMWarning
 
 # A warning names at most so many frames.
 MOST_NAMED = 5
 ALL_EMPTY = "Every frame is empty: blank, masked or all of one value. Check the data and their masks."
+
+Measured = tuple[np.ndarray, np.ndarray]
 
 
 def is_empty(values: np.ndarray, missing: np.ndarray) -> bool:
@@ -36,32 +38,36 @@ def warn_of_empty_frames(empty: list[int], times: Time) -> None:
 
 
 class SecondLook:
-    """Gives the `measured_values` of frames again: from a list if they are in one, else from a temporary file."""
+    """Gives the `measured_values` of frames later: from a list if they are in one, else from a temporary file."""
 
-    def __init__(self, maps: Any, file: IO[bytes] | None) -> None:
-        self._maps, self._file = maps, file
-        self._positions: dict[int, int] = {}
+    def __init__(self, file: IO[bytes] | None) -> None:
+        self._file = file
+        self._readers: dict[int, Callable[[], Measured]] = {}
 
-    def keep(self, index: int, values: np.ndarray, missing: np.ndarray) -> None:
-        """Note a frame. All are noted before any is asked for."""
+    def keep(self, index: int, read: Callable[[], Measured]) -> None:
+        """Note how to read a frame. All are noted before any is asked for."""
         if self._file is not None:
-            self._positions[index] = self._file.tell()
+            values, missing = read()
+            read = partial(_loaded, self._file, self._file.tell())
             np.save(self._file, values)
             np.save(self._file, np.packbits(missing))
+        self._readers[index] = read
 
-    def __getitem__(self, index: int) -> tuple[np.ndarray, np.ndarray]:
-        if self._file is None:
-            return measured_values(self._maps[int(index)])
-        self._file.seek(self._positions[index])
-        values, packed = np.load(self._file), np.load(self._file)
-        return values, np.unpackbits(packed, count=values.size).reshape(values.shape).astype(bool)
+    def __getitem__(self, index: int) -> Measured:
+        return self._readers[index]()
+
+
+def _loaded(file: IO[bytes], position: int) -> Measured:
+    file.seek(position)
+    values, packed = np.load(file), np.load(file)
+    return values, np.unpackbits(packed, count=values.size).reshape(values.shape).astype(bool)
 
 
 @contextmanager
 def second_look(maps: Iterable[GenericMap]) -> Iterator[SecondLook]:
     """Open a `SecondLook`."""
     if isinstance(maps, Sequence | MapSequence):
-        yield SecondLook(maps, None)
+        yield SecondLook(None)
     else:
         with tempfile.TemporaryFile() as file:
-            yield SecondLook(None, file)
+            yield SecondLook(file)

@@ -2,7 +2,7 @@
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.spatial import cKDTree
 
 # No wave is sought in fewer samples.
@@ -29,17 +29,13 @@ def usual_step(t: np.ndarray) -> float:
     return max(finest_cadence(t), float(np.median(np.diff(t))))
 
 
-def exposure_cells(t: np.ndarray) -> np.ndarray:
-    """Give the edges of a cell for each time, with one between each two that is empty except at a gap."""
-    if len(t) == 1:
-        return t[0] + np.array([-0.5, 0.5])
+def local_steps(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give for each step between times the usual one at that time, and whether it is a gap."""
     steps = np.diff(t)
-    # The second longest of the steps nearby, so that neither a gap nor the short step within a pair is taken.
-    nearby = np.sort(sliding_window_view(np.pad(steps, 3, constant_values=-np.inf), 7), axis=1)
-    usual = nearby[:, -2] if len(steps) > 1 else steps
-    usual = np.where(usual > 3 * finest_cadence(t), np.minimum(usual, np.median(steps)), usual)
-    halves = np.where(steps > GAP * usual, usual, steps) / 2
-    return np.column_stack([t - np.r_[halves[0], halves], t + np.r_[halves, halves[-1]]]).ravel()
+    if not len(steps):
+        return steps, steps > 0
+    usual = np.maximum(ndimage.median_filter(steps, 7, mode="mirror"), finest_cadence(t))
+    return usual, steps > GAP * usual
 
 
 def running_mean(t: np.ndarray, values: np.ndarray, sigma: float) -> np.ndarray:

@@ -168,7 +168,7 @@ def test_what_lies_under_a_mask_is_not_used(masked):
     ("options", "message"),
     [
         ({"periods": [60, 600]}, "such as"),
-        ({"periods": [9, 2] * u.min}, "shortest and then"),
+        ({"periods": [9, 2] * u.min}, "lowest and then"),
         ({"periods": [1, 2] * u.h}, "Widen"),
         ({"error": 1 * u.s}, "one kind of unit"),
         ({"error": 0 * u.m}, "above 0"),

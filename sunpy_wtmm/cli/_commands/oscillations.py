@@ -60,8 +60,8 @@ def duration(text: str) -> Any:
 def run(options: Namespace) -> int:
     """Search a sequence of images for oscillating loops."""
     from ..._io import atomic_path
-    from ...tracking._oscillations.finding import oscillations_in, require_enough_frames
-    from ...tracking._oscillations.fitting import checked_periods
+    from ...tracking._oscillations.finding import oscillations_in
+    from ...tracking._ranges import checked_periods, require_enough_frames
     from ...visualization._oscillations import oscillations_figure
 
     images, periods = expanded(options.images), checked_periods(options.periods)

@@ -85,9 +85,9 @@ def patch_without_hits(values: np.ndarray, missing: np.ndarray, window: tuple[sl
 
 
 def apparent_sigmas(profiles: np.ndarray, places: Places) -> np.ndarray:
-    """Give each place the σ of the ridge, bright or dark, that best fits the middle of its loop's profiles."""
+    """Give each loop the σ of the ridge, bright or dark, that best fits the middle of its profiles."""
     middle = profiles.shape[1] // 2
     curvatures = [ndimage.gaussian_filter1d(profiles, 1.4 * sigma, order=2, truncate=3)[:, middle] for sigma in SIGMAS]
     # Scaled so, the response to a Gaussian peaks where the filter is 1.4 times as wide.
     responses = np.nan_to_num(curvatures) * SIGMAS[:, None] ** 2
-    return SIGMAS[np.abs(np.add.reduceat(responses, places.starts[:-1], axis=1)).argmax(axis=0)][places.owners]
+    return SIGMAS[np.abs(np.add.reduceat(responses, places.starts[:-1], axis=1)).argmax(axis=0)]

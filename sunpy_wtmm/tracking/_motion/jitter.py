@@ -1,29 +1,14 @@
-"""The motion common to a whole image, from patches of moss and bright points, which unlike loops fix both axes."""
+"""Arrays only: the motion common to a whole image, from the profiles of its `Landmarks`."""
 
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
-from ..._geometry import Anchors, Geometry
-from ..._sampling.strips import Patch
 from .following import followed
-from .registration import WIDEST_WINDOW, Profiles, offsets_for, refined
+from .landmarks import FEWEST_PATCHES, PATCH_SIGMA
+from .registration import Profiles, refined
 
-# In pixels: the largest jitter that is followed, and how far from the loops patches are sought.
-LARGEST_JITTER, SEARCH_REACH = 10, 150
-# A patch is treated as a loop this wide, in pixels, which gives it the widest window.
-PATCH_SIGMA = np.array([WIDEST_WINDOW])
-OFFSETS = offsets_for(LARGEST_JITTER, PATCH_SIGMA)
-# In pixels: a patch's profile in x is the mean over about this much of y, and the other way round.
-PATCH_SIGMA_ALONG = 8.0
-MOST_PATCHES, FEWEST_PATCHES = 40, 6
-# Gradients in a patch's weakest direction must have this share of the power in its strongest, and this much more than
-# the noise. A loop, even a curved one, has less.
-ROUNDNESS, ABOVE_NOISE = 0.25, 1.5
-# In pixels: the smoothing of those gradients.
-SMOOTHING = 1.5
 # In frames: moss changes within minutes.
 MEMORY = 10
 # In standard errors: a patch this far from the others moves by itself.
@@ -41,61 +26,13 @@ class Jitter(NamedTuple):
     error: np.ndarray
 
 
-@dataclass(frozen=True, eq=False)
-class Landmarks:
-    """Patches of an image that turn with the Sun, each with a neighbouring point to the west and one to the north."""
-
-    anchors: Anchors
-
-    @classmethod
-    def choose(cls, patch: Patch, geometry: Geometry, pixel: float, solar_rotation: bool) -> Self | None:
-        """Take the patches with the most structure in every direction, if there are enough. ``pixel`` is in arcsec."""
-        if len(corners := _corners(patch)) < FEWEST_PATCHES:
-            return None
-        centres = geometry.to_angles(corners + patch.corner)
-        angles = centres + pixel * np.array([[0, 0], [1, 0], [0, 1]])[:, None]
-        return cls(Anchors.at_angles(angles, geometry.viewpoint, solar_rotation=solar_rotation))
-
-    def profiles_in(self, patch: Patch, geometry: Geometry) -> np.ndarray:
-        """Give all patches' profiles to the west, and then all those to the north."""
-        centres, to_west, to_north = self.anchors.pixels_in(geometry)
-        rows = centres[:, None] + OFFSETS[:, None] * (to_north - centres)[:, None]
-        steps = np.repeat(to_west - centres, len(OFFSETS), axis=0)
-        squares = patch.strips(rows.reshape(-1, 2), steps, OFFSETS).reshape(-1, len(OFFSETS), len(OFFSETS))
-        squares = np.concatenate([squares, squares.transpose(0, 2, 1)])
-        weights = np.exp(-0.5 * (OFFSETS / PATCH_SIGMA_ALONG) ** 2)
-        cover = weights @ np.isfinite(squares)
-        return (weights @ np.nan_to_num(squares) / np.where(cover > 0.9 * weights.sum(), cover, np.nan)).astype("f4")
-
-
-def _corners(patch: Patch) -> np.ndarray:
-    """Give the x and y of separate places where the smaller eigenvalue of the structure tensor peaks."""
-    values = patch.values
-    if min(values.shape) <= 2 * WIDEST_WINDOW:
-        return np.empty((0, 2))
-    dx, dy = (ndimage.gaussian_filter(values, SMOOTHING, order=order) for order in [(0, 1), (1, 0)])
-    pixel_noise = ndimage.laplace(values) ** 2 / 20
-    xx, xy, yy, noise = (
-        ndimage.gaussian_filter(each, PATCH_SIGMA_ALONG) for each in (dx * dx, dx * dy, dy * dy, pixel_noise)
-    )
-    noise /= 8 * np.pi * SMOOTHING**4
-    mean, spread = (xx + yy) / 2 - noise, np.hypot((xx - yy) / 2, xy)
-    weakest, strongest = mean - spread, mean + spread
-    is_whole = ~ndimage.maximum_filter(patch.missing, 2 * WIDEST_WINDOW + 1, mode="constant", cval=True)
-    is_fit = is_whole & (weakest > ROUNDNESS * strongest) & (weakest > ABOVE_NOISE * noise)
-    merit = np.where(is_fit, weakest / np.maximum(noise, np.finfo(float).tiny), 0)
-    y, x = np.nonzero(is_fit & (merit == ndimage.maximum_filter(merit, 2 * WIDEST_WINDOW + 1)))
-    return np.column_stack([x, y])[np.argsort(-merit[y, x], kind="stable")[:MOST_PATCHES]].astype(float)
-
-
-def common_shift(profiles: np.ndarray, first: int) -> Jitter | None:
-    """Find the jitter from the `Landmarks`' profiles, in order of time; None if too few of them can be followed."""
+def common_shift(profiles: np.ndarray, pointing: np.ndarray, first: int) -> Jitter | None:
+    """Find the jitter from profiles that were read at a rough ``pointing``; None if too few can be followed."""
     frames, count = len(profiles), profiles.shape[1] // 2
-    if not count:
-        return None
     readable = Profiles.of(profiles, np.repeat(PATCH_SIGMA, 2 * count))
     axes = np.repeat([0, 1], count)
     shifts, errors = refined(readable, followed(readable, first, np.zeros((frames, 2 * count)), axes), MEMORY)
+    shifts += pointing[:, axes]
     results = [_consensus(shifts[:, axes == axis], errors[:, axes == axis]) for axis in (0, 1)]
     shift, error = np.stack(results, axis=-1)
     return Jitter(shift, error) if np.isfinite(shift).all(axis=1).mean() > 0.5 else None

@@ -6,33 +6,29 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import astropy.units as u
-import matplotlib.pyplot as plt
 import numpy as np
 from astropy.coordinates import SkyCoord
 from astropy.time import Time
 from matplotlib.collections import QuadMesh
 from sunpy.map import GenericMap
 
-from ..._curves import arc_lengths, evenly_spaced, interpolate_rows, starts_from_sizes
+from ..._curves import arc_lengths, directions, interpolate_rows
 from ..._curveset import curves_of
-from ..._geometry import Anchors, Geometry
-from ..._image import measured_values
-from ..._image.frames import frames_with_progress
-from ..._sampling.strips import normals
 from ...detect import FWHM_PER_SIGMA
 from ...exceptions import WTMMWarning
-from ...loopset import LoopSet, geometry_of, loops_for_sequence
-from .._frames import is_empty, warn_of_empty_frames
-from .cross_sections import Places, apparent_sigmas, patch_without_hits, window_around
+from ...loopset import LoopSet, loops_for_sequence
+from .._diagrams import about_zero, draw_diagram
+from .._reading import LoopPaths, Reader
+from .cross_sections import Places, apparent_sigmas
 from .following import followed
-from .jitter import SEARCH_REACH, Jitter, Landmarks, common_shift
-from .registration import WIDEST_WINDOW, Profiles, offsets_for, refined
+from .jitter import Jitter, common_shift
+from .registration import WIDEST_WINDOW, Profiles, Shifts, offsets_for, refined
 from .slopes import with_steady_slopes
 
 # In frames: the reference for each is the mean of about this many on each side.
 MEMORY = 15
-# Landmarks are sought in up to so many frames, as the first may be dark or partly lost.
-LANDMARK_FRAMES = 3
+# So many cross-sections, counting each frame's, are followed at a time. That bounds the memory.
+PROFILES_AT_ONCE = 60_000
 # In pixels: places on two loops that are closer than this see some of the same light.
 BLENDING = 20
 
@@ -92,15 +88,10 @@ class Motion:
         >>> frames = data.simulated_sequence(frames=3)
         >>> mesh = measure_motion([frame.map for frame in frames], frames[0].loops)[0].plot()
         """
-        axes = plt.gca() if axes is None else axes
-        axes.set(xlabel=f"Time since {self.times[0].isot} [s]", ylabel="Distance along the loop [Mm]")
         values = self.displacement.to_value(u.Mm)
-        defaults: dict[str, Any] = {"shading": "flat", "cmap": "RdBu_r"}
-        if "norm" not in style and np.isfinite(values).any():
-            limit = np.nanpercentile(np.abs(values), 99)
-            defaults |= {"vmin": -limit, "vmax": limit}
-        seconds, distance = (self.times - self.times[0]).sec, self.distance.to_value(u.Mm)
-        return axes.pcolormesh(_cell_edges(seconds), _cell_edges(distance), values.T, **defaults | style)
+        mesh = draw_diagram(axes, self.times, self.distance.to_value(u.Mm), values, about_zero(values, style))
+        mesh.axes.set(ylabel="Distance along the loop [Mm]")
+        return mesh
 
     def __repr__(self) -> str:
         return f"<Motion: {len(self.distance)} places in {len(self.times)} frames from {self.times[0].isot}>"
@@ -110,13 +101,6 @@ def passes_near(motion: Motion, point: u.Quantity) -> bool:
     """Tell whether a loop shows in the cross-sections that another has at the helioprojective angles ``point``."""
     distances = np.linalg.norm(motion._angles * u.arcsec - point, axis=1)  # noqa: SLF001
     return bool(distances.min() < BLENDING * motion._pixel)  # noqa: SLF001
-
-
-def _cell_edges(centres: np.ndarray) -> np.ndarray:
-    if len(centres) == 1:
-        return np.array([0, 2 * centres[0]])
-    padded = np.pad(centres, 1, mode="reflect", reflect_type="odd")
-    return (padded[1:] + padded[:-1]) / 2
 
 
 def measure_motion(
@@ -138,7 +122,8 @@ def measure_motion(
     Parameters
     ----------
     maps : `~sunpy.map.MapSequence` or iterable of `~sunpy.map.GenericMap`
-        Two or more from one observer, in any order. They are read once, one at a time.
+        Two or more from one observer, in any order. They are taken once, one at a time. Of those that a generator
+        gives before the loops' own, the part round the loops waits in a temporary file.
     loops : `~sunpy_wtmm.LoopSet` or `~astropy.coordinates.SkyCoord`
         As seen in any one of them, best the middle one.
     max_shift : `~astropy.units.Quantity`, optional
@@ -147,8 +132,8 @@ def measure_motion(
         Whether loops on the disk turn with the Sun. Set it to `False` for images that have been derotated but carry
         their own times.
     remove_jitter : bool, optional
-        Whether to subtract the motion, of up to 10 pixels, that is common to the moss and bright points round the
-        loops. There is a warning if the images show too few of those.
+        Whether to subtract the motion, of up to about 100 pixels, that is common to the moss and bright points round
+        the loops. There is a warning if the images show too few of those.
     progress : bool, optional
         Whether to show a progress bar. The default shows one in a terminal or a notebook.
 
@@ -172,15 +157,17 @@ def measure_motion(
     <Quantity 280. s>
     """
     maps, loops = loops_for_sequence(maps, loops, solar_rotation=solar_rotation)
-    if not geometry_of(loops).is_on_sky:
-        raise ValueError("The loops are not helioprojective. Find them in one of the original images.")
     if not len(loops):
         return []
-    axes = _Axes.of(loops, max_shift, solar_rotation)
-    times, profiles, landmarks = _read(maps, axes, remove_jitter, progress)
-    first = _nearest_frame(times, profiles, geometry_of(loops).date)
+    paths = LoopPaths.of(loops, solar_rotation)
+    if not (largest_shift := paths.geometry.span_in_pixels(max_shift, "max_shift")):
+        raise ValueError("max_shift must be above 0.")
+    places, sigmas = Places.along(np.diff(paths.starts)), _known_sigmas(loops, paths)
+    offsets = offsets_for(largest_shift, np.nan_to_num(sigmas, nan=WIDEST_WINDOW))
+    sides = np.repeat([_outer_side(curve) for curve in paths.curves], np.diff(paths.starts))[:, None]
+    read = _read(Reader(paths, offsets[-1], remove_jitter), maps, places, sides, offsets, progress)
 
-    jitter = common_shift(landmarks, first) if remove_jitter else None
+    jitter = None if read.landmarks is None else common_shift(read.landmarks, read.pointing, read.own_frame)
     if jitter is None:
         if remove_jitter:
             message = (
@@ -188,52 +175,20 @@ def measure_motion(
                 "Use a wider field of view or, if the pointing is steady, pass remove_jitter=False."
             )
             warnings.warn(message, WTMMWarning, stacklevel=2)
-        jitter = Jitter(*np.zeros((2, len(times), 2)))
-    outward = axes.places.weights @ axes.outward
-    common, common_error = jitter.shift @ outward.T, np.sqrt(jitter.error**2 @ outward.T**2)
-    sigmas = apparent_sigmas(profiles[first], axes.places) if axes.sigmas is None else axes.sigmas
-    readable = Profiles.of(profiles, sigmas)
-    rough = followed(readable, first, np.nan_to_num(common), axes.places.owners)
-    shifts, errors = with_steady_slopes(readable, refined(readable, rough, MEMORY), MEMORY)
-    return _motions(times, axes, shifts - common, np.hypot(errors, common_error), geometry_of(loops).frame)
+        jitter = Jitter(*np.zeros((2, len(read.times), 2)))
+    left = np.concatenate([directions(curve) for curve in paths.curves])[:, ::-1] * [-1, 1]
+    outward = (places.weights @ np.nan_to_num(sides * left)).T
+    # The profiles were read at the rough pointing, so they hold only the rest of the jitter.
+    common, common_error = (jitter.shift - read.pointing) @ outward, np.sqrt(jitter.error**2 @ outward**2)
+    sigmas = np.where(np.isnan(sigmas), apparent_sigmas(read.profiles[read.own_frame], places), sigmas)
+    shifts, errors = _registered(read, sigmas[places.owners], np.nan_to_num(common), places)
+    return _motions(read.times, paths, places, shifts - common, np.hypot(errors, common_error))
 
 
-class _Axes(NamedTuple):
-    """The loops, as points a pixel apart. A pixel is one of the image that they were found in."""
-
-    anchors: Anchors
-    starts: np.ndarray
-    places: Places
-    sides: np.ndarray
-    """For each point, 1 if the outside of its arch is to the left, and else -1."""
-    outward: np.ndarray
-    """For each point, the unit vector in that direction, to the west and north."""
-    sigmas: np.ndarray | None
-    offsets: np.ndarray
-    pixel: float
-    """In arcsec."""
-
-    @classmethod
-    def of(cls, loops: LoopSet, max_shift: u.Quantity, solar_rotation: bool) -> "_Axes":
-        geometry, curves = geometry_of(loops), curves_of(loops)
-        pixel, largest_shift = geometry.pixel_size.to_value(u.arcsec), geometry.span_in_pixels(max_shift, "max_shift")
-        if not largest_shift:
-            raise ValueError("max_shift must be above 0.")
-        even = [evenly_spaced(geometry.to_angles(curves.xy(index).astype(float)), pixel) for index in range(len(loops))]
-        sizes = np.array([len(curve) for curve in even])
-        starts, places = starts_from_sizes(sizes), Places.along(sizes)
-        angles = np.concatenate(even)
-
-        sides = np.repeat([_outer_side(curve) for curve in even], sizes)[:, None]
-        pixels = geometry.from_angles(angles)
-        outward = (geometry.to_angles(pixels + sides * normals(pixels, starts, geometry)) - angles) / pixel
-        widths = curves.per_curve.get("width")
-        sigmas = None if widths is None else widths.to_value(u.arcsec)[places.owners] / pixel / FWHM_PER_SIGMA
-        if sigmas is not None and not np.isfinite(sigmas).all():
-            sigmas = None
-        offsets = offsets_for(largest_shift, np.array([WIDEST_WINDOW]) if sigmas is None else sigmas)
-        anchors = Anchors.at_angles(angles, geometry.viewpoint, solar_rotation=solar_rotation)
-        return cls(anchors, starts, places, sides, np.nan_to_num(outward), sigmas, offsets, pixel)
+def _known_sigmas(loops: LoopSet, paths: LoopPaths) -> np.ndarray:
+    """Give each loop's Gaussian width in pixels, or NaN."""
+    widths = curves_of(loops).per_curve.get("width", np.full(len(loops), np.nan) * u.arcsec)
+    return widths.to_value(u.arcsec) / paths.pixel / FWHM_PER_SIGMA
 
 
 def _outer_side(curve: np.ndarray) -> int:
@@ -242,61 +197,63 @@ def _outer_side(curve: np.ndarray) -> int:
     return 1 if np.sum(x[1:] * y[:-1] - x[:-1] * y[1:]) >= 0 else -1
 
 
+class _Read(NamedTuple):
+    """What is kept of the frames, in order of time."""
+
+    times: Time
+    profiles: list[np.ndarray]
+    landmarks: np.ndarray | None
+    pointing: np.ndarray
+    own_frame: int
+    """The one nearest to the loops' time that has data."""
+
+
 def _read(
-    maps: Iterable[GenericMap], axes: _Axes, with_landmarks: bool, progress: bool | None
-) -> tuple[Time, np.ndarray, np.ndarray]:
-    """Give, in order of time, the times, the loops' profiles and the landmarks' profiles."""
-    dates, profiles, marks, empty = [], [], [], []
-    landmarks = None
-    for index, (smap, geometry) in enumerate(frames_with_progress(maps, progress, "Measuring motion")):
-        if not index:
-            _require_same_observer(axes.anchors, geometry)
-        points = axes.anchors.pixels_in(geometry)
-        zoom = axes.pixel / geometry.pixel_size.to_value(u.arcsec)
-        window = window_around(points, zoom * max(axes.offsets[-1], SEARCH_REACH * with_landmarks), geometry.shape)
-        values, missing = measured_values(smap, window)
-        patch = patch_without_hits(values, missing, window)
-        steps = axes.sides * zoom * normals(points, axes.starts, geometry)
-        dates.append(geometry.date)
-        profiles.append(axes.places.averaged(patch.strips(points, steps, axes.offsets)))
-        if is_empty(values, missing):
-            profiles[-1][:] = np.nan
-            empty.append(index)
-        elif with_landmarks and landmarks is None and index - len(empty) < LANDMARK_FRAMES:
-            landmarks = Landmarks.choose(patch, geometry, axes.pixel, axes.anchors.solar_rotation)
-        marks.append(None if landmarks is None or index in empty else landmarks.profiles_in(patch, geometry))
-
-    if not any(np.isfinite(each).any() for each in profiles):
-        raise ValueError("The loops lie outside every image, or only on empty pixels. Find them in one of the images.")
-    if len(dates) < 2:
+    reader: Reader,
+    maps: Iterable[GenericMap],
+    places: Places,
+    sides: np.ndarray,
+    offsets: np.ndarray,
+    progress: bool | None,
+) -> _Read:
+    profiles, landmarks, pointing = {}, {}, {}
+    for index, frame in reader.frames(maps, progress, "Measuring motion"):
+        profiles[index], pointing[index] = places.averaged(frame.strips(offsets, sides)), frame.pointing
+        if reader.landmarks is not None:
+            landmarks[index] = reader.landmarks.profiles_in(frame.patch, frame.geometry, frame.pointing)
+    seen = [index for index, each in profiles.items() if np.isfinite(each).any()]
+    times = reader.times(bool(seen))
+    if len(times) < 2:
         raise ValueError("A motion needs two or more images, but there is one.")
-    times = Time(dates)
-    warn_of_empty_frames(empty, times)
-    blank = next((np.full_like(each, np.nan) for each in marks if each is not None), np.empty((0, 0)))
-    order = times.argsort()
-    marks_in_order = np.array([blank if marks[index] is None else marks[index] for index in order])
-    return times[order], np.array([profiles[index] for index in order]), marks_in_order
+    order = times.argsort().tolist()
+
+    def in_order(arrays: dict[int, np.ndarray], blank: float) -> list[np.ndarray]:
+        nothing = np.full_like(next(iter(arrays.values())), blank)
+        return [arrays.get(index, nothing) for index in order]
+
+    marks = np.array(in_order(landmarks, np.nan)) if landmarks else None
+    return _Read(times[order], in_order(profiles, np.nan), marks, np.array(in_order(pointing, 0)), order.index(seen[0]))
 
 
-def _require_same_observer(anchors: Anchors, geometry: Geometry) -> None:
-    if not anchors.source.is_same_observer(geometry.viewpoint):
-        raise ValueError("The loops were seen by another observer than the images. Find them in one of the images.")
+def _registered(read: _Read, sigmas: np.ndarray, expected: np.ndarray, places: Places) -> Shifts:
+    """Find the shifts of all cross-sections, for a few whole loops at a time."""
+    groups = (places.starts[:-1] * len(read.times) // PROFILES_AT_ONCE)[places.owners]
+    parts = []
+    for group in np.unique(groups):
+        own = groups == group
+        readable = Profiles.of(np.array([each[own] for each in read.profiles]), sigmas[own])
+        rough = followed(readable, read.own_frame, expected[:, own], places.owners[own])
+        parts.append(with_steady_slopes(readable, refined(readable, rough, MEMORY), MEMORY))
+    return Shifts(*np.concatenate(parts, axis=-1))
 
 
-def _nearest_frame(times: Time, profiles: np.ndarray, date: Time) -> int:
-    has_data = np.isfinite(profiles).any(axis=(1, 2))
-    return int(np.argmin(np.where(has_data, np.abs((times - date).sec), np.inf)))
-
-
-def _motions(times: Time, axes: _Axes, shifts: np.ndarray, errors: np.ndarray, frame: Any) -> list[Motion]:
+def _motions(times: Time, paths: LoopPaths, places: Places, shifts: np.ndarray, errors: np.ndarray) -> list[Motion]:
     shifts = shifts - np.ma.median(np.ma.masked_invalid(shifts), axis=0).filled(np.nan)
-    curves = np.split(axes.anchors.angles, axes.starts[1:-1])
-    distances = axes.places.weights @ np.concatenate([arc_lengths(curve) for curve in curves])
-    motions = []
-    for index, curve in enumerate(curves):
-        own, scale = axes.places.of_curve(index), axes.anchors.source.mm_per_arcsec(curve.mean(axis=0)) * u.Mm
-        pixel = axes.pixel * scale
-        displacement, error = shifts[:, own] * pixel, errors[:, own] * pixel
-        angles = interpolate_rows(distances[own], arc_lengths(curve), curve)
-        motions.append(Motion(times, distances[own] * scale, displacement, error, angles, frame, axes.pixel * u.arcsec))
+    arcs = places.weights @ np.concatenate([arc_lengths(curve) for curve in paths.curves])
+    motions, frame = [], paths.geometry.frame
+    for index, curve in enumerate(paths.curves):
+        own, scale = places.of_curve(index), paths.scale(index)
+        displacement, error = shifts[:, own] * paths.pixel * scale, errors[:, own] * paths.pixel * scale
+        angles = interpolate_rows(arcs[own], arc_lengths(curve), curve)
+        motions.append(Motion(times, arcs[own] * scale, displacement, error, angles, frame, paths.pixel * u.arcsec))
     return motions

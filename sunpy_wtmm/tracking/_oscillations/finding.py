@@ -14,10 +14,11 @@ from sunpy.map import GenericMap
 
 from ...loopset import LoopSet
 from .._motion.motion import Motion, measure_motion, passes_near
+from .._ranges import checked_periods, require_enough_frames
+from .._timing import FEWEST_POINTS
 from .episodes import Hint, Survey, best_episode, net_gain
-from .fitting import FALSE_ALARM_LIMIT, TRIES_PER_CYCLE, checked_periods, described, frequency_range
+from .fitting import FALSE_ALARM_LIMIT, TRIES_PER_CYCLE, described, frequency_range
 from .red_noise import ROUNDING, WHITE, NoiseModels, wild_points
-from .series import FEWEST_POINTS
 from .waves import TREND_TERMS, Finding, Wave, WaveFitter, chance_of, trend_terms, without_wild_points
 
 # A place is searched if it was measured in this share of the frames in which its loop was.
@@ -104,12 +105,6 @@ def find_oscillations(
     """
     limits = checked_periods(periods)
     return oscillations_in(measure_motion(maps, loops, **options), limits)
-
-
-def require_enough_frames(count: int) -> None:
-    """Refuse a sequence that is too short to search."""
-    if count < FEWEST_POINTS:
-        raise ValueError(f"The search needs at least {FEWEST_POINTS} frames, not {count}. Use more.")
 
 
 def oscillations_in(motions: list[Motion], periods: tuple[float, float]) -> QTable:

@@ -6,8 +6,9 @@ from typing import Any
 import astropy.units as u
 import numpy as np
 
+from .._ranges import checked_periods
 from .red_noise import ROUNDING, WHITE
-from .series import as_quantity, as_times, checked_series, seconds_since
+from .series import as_times, checked_series, seconds_since
 from .waves import RIVALRY, TREND_TERMS, Finding, Solution, Trial, WaveFitter, without_wild_points
 
 FALSE_ALARM_LIMIT = 0.01
@@ -164,20 +165,6 @@ def fit_oscillation(times: Any, displacement: Any, *, error: Any = None, periods
         _trend=trend * size + level,
         _in_range=bool(band[0] <= trial.wave.frequency <= band[1] or trial.gain < RIVALRY),
     )
-
-
-def checked_periods(periods: Any) -> tuple[float, float]:
-    """Convert the option ``periods`` to the shortest and the longest, in seconds."""
-    if periods is None:
-        return 0.0, np.inf
-    complaint = "periods must be the shortest and the longest period, such as [1, 10] * u.min."
-    limits = as_quantity(periods, complaint)
-    if limits.shape != (2,) or not limits.unit.is_equivalent(u.s):
-        raise TypeError(complaint)
-    shortest, longest = limits.to_value(u.s)
-    if not 0 <= shortest < longest:
-        raise ValueError(f"periods must be the shortest and then a longer period, not {limits}.")
-    return float(shortest), float(longest)
 
 
 def frequency_range(seconds: np.ndarray, periods: tuple[float, float]) -> tuple[float, float]:

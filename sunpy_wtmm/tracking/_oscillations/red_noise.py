@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg, ndimage, signal
 
-from .series import FEWEST_POINTS
+from .._timing import FEWEST_POINTS
 
 # The wander is white noise through one or two low-pass stages, whose memories are in samples. A long memory makes a
 # random walk of one stage, and a smooth drift of two.

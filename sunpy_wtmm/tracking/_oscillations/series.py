@@ -8,7 +8,7 @@ import numpy as np
 from astropy.time import Time, TimeDelta
 from sunpy.time import parse_time
 
-FEWEST_POINTS = 10
+from .._timing import FEWEST_POINTS
 
 
 class Series(NamedTuple):

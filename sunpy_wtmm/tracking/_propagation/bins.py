@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 from scipy import ndimage
 
-from .._timing import GAP, usual_step
+from .._timing import local_steps
 from .detrending import Band
 
 # In frames: a bin's strength is judged without what is faster than this, which is mostly photon noise.
@@ -53,7 +53,7 @@ class Bins:
         t, columns = self.t, enumerate(self.values.T)
         later = t[:, None] + slownesses[:, None, None] * self.positions
         values = np.stack([np.interp(later[..., k], t, each, np.nan, np.nan) for k, each in columns], axis=-1)
-        is_gap = np.diff(t) > GAP * usual_step(t)
+        is_gap = local_steps(t)[1]
         return np.where(is_gap[np.searchsorted(t[1:-1], later)], np.nan, values)
 
     def pair_sums(self, slownesses: np.ndarray, apart: int) -> tuple[np.ndarray, np.ndarray]:

@@ -5,7 +5,7 @@ from typing import Self
 
 import numpy as np
 
-from .._timing import finest_cadence, running_mean, usual_step
+from .._timing import finest_cadence, local_steps, running_mean
 
 # A period needs so many frames, and a train so many periods.
 FRAMES_PER_PERIOD, FEWEST_CYCLES = 3.0, 2.0
@@ -48,10 +48,11 @@ class Band:
 
     def gain(self, period: float) -> float:
         """Tell what share of a wave is left after both steps."""
-        in_trend, kept = np.exp(-0.5 * (2 * np.pi * TREND_SHARE * np.array([self.longest, self.shortest]) / period) ** 2)
+        sigmas = TREND_SHARE * np.array([self.longest, self.shortest])
+        in_trend, kept = np.exp(-0.5 * (2 * np.pi * sigmas / period) ** 2)
         return float((1 - in_trend) * kept)
 
 
 def runs_of(t: np.ndarray) -> list[np.ndarray]:
     """Divide the frames' indices at the long gaps."""
-    return np.split(np.arange(len(t)), 1 + np.flatnonzero(np.diff(t) > LONG_GAP * usual_step(t)))
+    return np.split(np.arange(len(t)), 1 + np.flatnonzero(np.diff(t) > LONG_GAP * local_steps(t)[0]))

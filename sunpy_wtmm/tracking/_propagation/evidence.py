@@ -14,7 +14,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import sparse, special
 
-from .._timing import finest_cadence, usual_step
+from .._timing import finest_cadence, local_steps
 from .detrending import FEWEST_CYCLES, Band, runs_of
 
 # Every stretch is averaged into so many bins. They resolve a wave of up to so many wavelengths.
@@ -44,6 +44,8 @@ TABLE_STEPS = 2000
 class WaveTest:
     """The test for one sequence. Times are in seconds."""
 
+    t: np.ndarray
+    band: Band
     frequencies: np.ndarray
     crossings: np.ndarray
     """The times to cross a stretch that are tried. The second half mirrors the first, and is positive."""
@@ -66,11 +68,11 @@ class WaveTest:
         crossings = np.exp(np.arange(np.log(fastest), np.log(slowest), np.log(CROSSING_STEP)))
         crossings = np.r_[-crossings[::-1], crossings]
         runs = [_Run.of(part, t[part], frequencies, spacing) for part in parts]
-        return cls(frequencies, crossings, runs, _interpolation(np.outer(frequencies, crossings)))
+        return cls(t, band, frequencies, crossings, runs, _interpolation(np.outer(frequencies, crossings)))
 
     def evidence(self, bins: np.ndarray) -> np.ndarray:
         """
-        Give, for each crossing time, the log of the odds of a wave against both noise and a wave in the other direction.
+        Give for each crossing time the log of the odds of a wave, against both noise and one in the other direction.
 
         ``bins`` has a row per frame and `BINS` columns, of about equal variance and with no NaN.
         """
@@ -89,9 +91,9 @@ class _Run(NamedTuple):
 
     @classmethod
     def of(cls, frames: np.ndarray, t: np.ndarray, frequencies: np.ndarray, spacing: float) -> Self:
-        steps = np.diff(t)
+        steps, (usual, _) = np.diff(t), local_steps(t)
         # A frame stands for the time to its neighbours, though not across a gap.
-        durations = np.minimum(np.gradient(t), usual_step(t))
+        durations = np.minimum(np.gradient(t), np.append(usual, usual[-1]))
         inside = np.minimum(t - t[0], t[-1] - t) + durations / 2
         fading = np.sin(np.pi / 2 * np.minimum(inside / (FADING * np.ptp(t)), 1)) ** 2
         transform = np.exp(-2j * np.pi * np.outer(frequencies, t - t[0])) * fading * durations / durations.sum()

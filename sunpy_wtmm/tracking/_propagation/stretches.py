@@ -19,7 +19,7 @@ LEAST_COVER = 0.7
 # Smooth noise, which the odds do not allow for, seldom does; see benchmarks/propagation.py.
 LEAST_CORRELATION, LEAST_CONTRAST = 0.35, 0.25
 # A wave lasts from frame to frame, by at least this share of that correlation. Shuffled frames and jitter do not.
-LEAST_PERSISTENCE = 0.6
+LEAST_PERSISTENCE = 0.65
 
 
 class Candidate(NamedTuple):
@@ -54,12 +54,12 @@ def _all_stretches(size: int) -> Iterator[np.ndarray]:
 
 
 def clearest_wave(
-    t: np.ndarray, relative: np.ndarray, band: Band, test: WaveTest, speeds: tuple[float, float]
+    test: WaveTest, relative: np.ndarray, stretches: list[np.ndarray], speeds: np.ndarray
 ) -> Candidate | None:
     """Search a detrended diagram, with a row per frame, for a wave that is likelier than not."""
-    stretches, found = stretches_of(relative), []
+    band, found = test.band, []
     for edges in stretches:
-        bins = Bins.of(t, relative, edges)
+        bins = Bins.of(test.t, relative, edges)
         evidence, slowness = test.evidence(np.nan_to_num(bins.levelled().values)), test.crossings / np.ptp(edges)
         is_sought = (np.abs(1 / slowness) >= speeds[0]) & (np.abs(1 / slowness) <= speeds[1])
         best = evidence.argmax()
@@ -67,7 +67,7 @@ def clearest_wave(
         if not is_sought[best]:
             continue
         total = np.logaddexp.reduce(evidence[is_sought]) - np.log(is_sought.sum() * len(stretches))
-        if total > LEAST_EVIDENCE:
+        if total > 0:
             along, in_step = bins.smoothed(band).correlations(np.array([slowness[best], 0]))
             flickers = bool(in_step > along)
             if clarity := _clarity(bins.differenced() if flickers else bins, band, slowness[best]):
@@ -83,5 +83,5 @@ def _clarity(bins: Bins, band: Band, slowness: float) -> float:
     """Give the correlation along the ridges, or 0 if they are not plain."""
     along, against = bins.smoothed(band).correlations(np.array([slowness, -slowness]))
     is_plain = along > LEAST_CORRELATION and along - against > LEAST_CONTRAST
-    return along if is_plain and bins.persistence() > LEAST_PERSISTENCE * along else 0.0
-LEAST_EVIDENCE=0
+    lasts = bins.persistence() > LEAST_PERSISTENCE * bins.correlations(np.array([slowness]))[0]
+    return along if is_plain and lasts else 0.0

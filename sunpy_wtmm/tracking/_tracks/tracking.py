@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import astropy.units as u
@@ -82,9 +83,9 @@ def track_loops(
             if not geometry.in_pixels(max_shift, "max_shift"):
                 raise ValueError("max_shift must be above 0.")
             geometries.append(geometry)
-            if not is_empty(*(measured := measured_values(smap))):
+            if not is_empty(*measured_values(smap)):
                 found[index] = detect_loops(smap, **options)
-                images.keep(index, *measured)
+                images.keep(index, partial(measured_values, smap))
         times = Time([geometry.date for geometry in geometries])
         warn_of_empty_frames([index for index in range(len(times)) if index not in found], times)
 

@@ -2,6 +2,7 @@
 
 from ._ar11158 import ar11158_map
 from ._simulated import SimulatedRegion, simulated_pair, simulated_region, simulated_sequence
+from ._slow_waves import simulated_slow_waves
 from ._trace import paper_region, trace_map
 
 __all__ = [
@@ -11,5 +12,6 @@ __all__ = [
     "simulated_pair",
     "simulated_region",
     "simulated_sequence",
+    "simulated_slow_waves",
     "trace_map",
 ]

@@ -34,7 +34,7 @@ class ModelLoop:
 
     xyz: np.ndarray
     sigma: float
-    brightness: float
+    brightness: float | np.ndarray
     normal: np.ndarray
     scale_height: float = SCALE_HEIGHT
     """Negative for a loop that is brightest at its top."""

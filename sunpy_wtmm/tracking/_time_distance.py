@@ -69,7 +69,7 @@ class TimeDistance:
         Examples
         --------
         >>> from sunpy_wtmm import data, time_distance
-        >>> frames = data.simulated_fan(frames=12, count=1)
+        >>> frames = data.simulated_slow_waves(frames=12, count=1)
         >>> diagram = time_distance([frame.map for frame in frames], frames[0].loops[0]).detrended()
         >>> mesh = diagram.plot()
         """

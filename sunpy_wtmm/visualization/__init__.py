@@ -5,4 +5,12 @@ from ._picking import pick_loops
 from ._stereo import plot_epipolar_line, plot_loops_3d, plot_matches
 from ._waves import plot_waves
 
-__all__ = ["pick_loops", "plot_epipolar_line", "plot_loops", "plot_loops_3d", "plot_matches", "plot_tracks", "plot_waves"]
+__all__ = [
+    "pick_loops",
+    "plot_epipolar_line",
+    "plot_loops",
+    "plot_loops_3d",
+    "plot_matches",
+    "plot_tracks",
+    "plot_waves",
+]

@@ -22,7 +22,9 @@ from ._images import show_image
 STEPS = 6
 
 
-def plot_waves(smap: GenericMap, loops: LoopSet | SkyCoord, waves: QTable, *, axes: Any = None, **style: Any) -> WCSAxes:
+def plot_waves(
+    smap: GenericMap, loops: LoopSet | SkyCoord, waves: QTable, *, axes: Any = None, **style: Any
+) -> WCSAxes:
     """
     Draw an image in grey with its loops, and an arrow over the stretch of each running wave, labelled in km/s.
 
@@ -46,7 +48,7 @@ def plot_waves(smap: GenericMap, loops: LoopSet | SkyCoord, waves: QTable, *, ax
     Examples
     --------
     >>> from sunpy_wtmm import data, find_propagating_waves, visualization
-    >>> frames = data.simulated_fan(frames=20, count=2)
+    >>> frames = data.simulated_slow_waves(frames=20, count=2)
     >>> waves = find_propagating_waves([frame.map for frame in frames], frames[0].loops)
     >>> axes = visualization.plot_waves(frames[0].map, frames[0].loops, waves)
     """

@@ -43,6 +43,10 @@ class Bins:
         """Weaken what is faster than the shortest period."""
         return replace(self, values=band.smoothed(self.t, self.values))
 
+    def centred(self) -> Self:
+        """Subtract what all have in common at each time."""
+        return replace(self, values=self.values - np.nan_to_num(self.values).mean(axis=1, keepdims=True))
+
     def differenced(self) -> Self:
         """Subtract from each the one `PARTNER` before it."""
         between = (self.positions[PARTNER:] + self.positions[:-PARTNER]) / 2

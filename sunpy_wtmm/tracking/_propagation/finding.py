@@ -22,6 +22,8 @@ from .ridges import measured_ridges
 from .stretches import clearest_wave, stretches_of
 
 KM_PER_S = u.km / u.s
+# Ridges whose slope is less certain than this share of it are not one wave.
+LARGEST_ERROR = 0.4
 UNITS = {
     "evidence": u.one,
     "speed": KM_PER_S,
@@ -95,7 +97,7 @@ def find_propagating_waves(
         ``significant``                         Whether it shows plain ridges, which are likelier a wave than noise
         ``evidence``                            The log of those odds. Below 5 a wave is faint: look at its diagram
         ``speed``, ``speed_error``              In the plane of the sky; positive from the first point to the last
-        ``period``, ``period_error``            Of the strongest sine in the train
+        ``period``, ``period_error``            Of the strongest sine in the train. At ``longest_period``, a lower limit
         ``amplitude``                           That of a sine of the same power, as a share of all the light within
                                                 ``width``, background included
         ``from_distance``, ``to_distance``      Where the wave enters and leaves the stretch on which it was measured,
@@ -116,7 +118,7 @@ def find_propagating_waves(
     Examples
     --------
     >>> from sunpy_wtmm import data, find_propagating_waves
-    >>> frames = data.simulated_fan(frames=30, count=2)
+    >>> frames = data.simulated_slow_waves(frames=30, count=2)
     >>> table = find_propagating_waves([frame.map for frame in frames], frames[0].loops)
     >>> bool(table["significant"][0]), table["period"][0].round(-2)
     (True, <Quantity 200. s>)
@@ -158,6 +160,10 @@ def _row(test: WaveTest, brightness: np.ndarray, paths: LoopPaths, index: int, s
         return row
 
     ridges = measured_ridges(test.t, relative, test.band, wave)
+    if not slowest <= abs(ridges.speed) * sample_per_second <= fastest:
+        return row
+    if ridges.speed_error > LARGEST_ERROR * abs(ridges.speed):
+        return row
     ends = distances[[wave.edges[0], wave.edges[-1] - 1]][:: int(np.sign(ridges.speed))]
     middle = paths.curves[index][(wave.edges[0] + wave.edges[-1]) // 2] * u.arcsec
     return row | {

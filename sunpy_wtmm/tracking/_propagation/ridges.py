@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 from astropy.timeseries import LombScargle
-from scipy import ndimage
+from scipy import ndimage, signal
 
+from .._timing import usual_step
 from .bins import PARTNER, Bins
 from .detrending import Band, runs_of
 from .stretches import Candidate
@@ -23,6 +24,8 @@ SMOOTHING = 2.5
 SPELLS = 8
 # The share by which the running mean can bias a speed, by what it leaves at the ends of a short sequence.
 LEAST_ERROR = 0.015
+# In frames: how far interpolating between them can bias the time that a wave takes to cross.
+TIMING_ERROR = 0.25
 # A wave that differencing weakens further than this has too uncertain a period to be corrected in full.
 LEAST_GAIN = 0.5
 # In standard errors: if differencing the bins changes the delay by more, there is a flicker in step.
@@ -45,28 +48,33 @@ class Ridges(NamedTuple):
 
 def measured_ridges(t: np.ndarray, relative: np.ndarray, band: Band, found: Candidate) -> Ridges:
     """Fit the wave that a search has found in a detrended diagram."""
-    bins = Bins.of(t, relative, found.edges).smoothed(band)
-    slowness, error = _best_slowness(bins, found.slowness)
-    unflickered, its_error = _best_slowness(bins.differenced(), found.slowness)
-    if flickers := found.flickers or abs(slowness - unflickered) > DISAGREEMENT * its_error:
-        bins, slowness, error = bins.differenced(), unflickered, its_error
+    plain = Bins.of(t, relative, found.edges).smoothed(band)
+    slowness, error = _best_slowness(plain, found.slowness)
+    unflickered, its_error = _best_slowness(plain.differenced(), found.slowness)
+    flickers = found.flickers or abs(slowness - unflickered) > DISAGREEMENT * its_error
+    bins, slowness, error = (plain.differenced(), unflickered, its_error) if flickers else (plain, slowness, error)
 
-    [aligned] = bins.aligned(np.array([slowness]))
-    counts = np.isfinite(aligned).sum(axis=1)
-    t, aligned = t[counts > counts.max() / 2], aligned[counts > counts.max() / 2]
-    shape = np.nanmean(aligned, axis=1)
-    period, period_error = _period(t, shape, band)
-
+    times, shape, noise = _wave_shape(bins, slowness)
+    period, period_error = _period(times, shape, band)
     cycles_per_bin = slowness * np.diff(found.edges).mean() / period
     gain = band.gain(period) * np.sinc(min(abs(cycles_per_bin), 0.5))
     if flickers:
         gain *= max(2 * abs(np.sin(np.pi * PARTNER * cycles_per_bin)), LEAST_GAIN)
-        # The differences peak a quarter of a period from the wave itself.
-        shape = np.interp(t + np.sign(slowness) * period / 4, t, shape)
-    # The bins' scatter about their mean tells how much of that mean is noise.
-    noise = np.nanmean(np.nanvar(aligned, axis=1)) / (aligned.shape[1] - 1)
     amplitude = np.sqrt(2 * max(shape.var() - noise, 0)) / gain
-    return Ridges(1 / slowness, error / slowness**2, period, period_error, amplitude, t[shape.argmax()])
+
+    times, shape, _ = _wave_shape(plain.centred() if flickers else plain, slowness)
+    # A crest at either end of the sequence is only partly seen.
+    crest = times[np.argmax(shape * signal.windows.tukey(len(shape), 0.3))]
+    return Ridges(1 / slowness, error / slowness**2, period, period_error, amplitude, crest)
+
+
+def _wave_shape(bins: Bins, slowness: float) -> tuple[np.ndarray, np.ndarray, float]:
+    """Give the times at which most bins see the wave, their mean then, and the variance that noise gives that."""
+    [aligned] = bins.aligned(np.array([slowness]))
+    counts = np.isfinite(aligned).sum(axis=1)
+    seen = counts > counts.max() / 2
+    noise = np.nanvar(aligned[seen], axis=1).mean() / (aligned.shape[1] - 1)
+    return bins.t[seen], np.nanmean(aligned[seen], axis=1), noise
 
 
 def _best_slowness(bins: Bins, guess: float) -> tuple[float, float]:
@@ -79,7 +87,8 @@ def _best_slowness(bins: Bins, guess: float) -> tuple[float, float]:
     frames = np.arange(len(bins.t))
     slowness = best(frames)
     without_each = [best(np.delete(frames, spell)) for spell in np.array_split(frames, SPELLS)]
-    return slowness, np.hypot(np.sqrt(SPELLS - 1) * np.std(without_each), LEAST_ERROR * slowness)
+    least = np.hypot(LEAST_ERROR * slowness, TIMING_ERROR * usual_step(bins.t) / np.ptp(bins.positions))
+    return slowness, np.hypot(np.sqrt(SPELLS - 1) * np.std(without_each), least)
 
 
 def _peak(correlations: np.ndarray) -> float:
@@ -95,9 +104,11 @@ def _period(t: np.ndarray, shape: np.ndarray, band: Band) -> tuple[float, float]
     """Give the period of the strongest sine, and an error that grows with what it leaves and with its rivals."""
     runs = [run for run in runs_of(t) if len(run) > 3 and np.ptp(shape[run])] or [np.arange(len(t))]
     step = 1 / (FREQUENCIES_PER_PEAK * max(np.ptp(t[run]) for run in runs))
-    frequencies = np.arange(1 / band.longest, 1 / band.shortest, step)
+    frequencies = np.arange(0.5 / band.longest, 1 / band.shortest, step)
     spectra = [LombScargle(t[run], shape[run]).power(frequencies, method="cython") for run in runs]
     explained = np.average(spectra, axis=0, weights=[len(run) for run in runs])
-    best, is_rival = frequencies[explained.argmax()], explained > explained.max() / 2
+    # A rival may lie beyond the longest period, though the answer may not.
+    top = np.argmax(explained * (frequencies > 1 / band.longest - step / 2))
+    best, is_rival = max(frequencies[top], 1 / band.longest), explained >= explained[top] / 2
     spread = np.sqrt(np.mean((frequencies[is_rival] - best) ** 2))
-    return 1 / best, np.hypot(spread * np.sqrt(max(1 - explained.max(), 0)), step) / best**2
+    return 1 / best, np.hypot(spread * np.sqrt(max(1 - explained[top], 0)), step) / best**2

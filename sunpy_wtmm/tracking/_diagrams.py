@@ -10,10 +10,12 @@ from matplotlib.collections import QuadMesh
 from ._timing import local_steps
 
 
-def draw_diagram(axes: Any, times: Time, distance: np.ndarray, values: np.ndarray, style: dict[str, Any]) -> QuadMesh:
+def draw_diagram(
+    axes: Any, times: Time, distance: np.ndarray, along: str, values: np.ndarray, style: dict[str, Any]
+) -> QuadMesh:
     """Draw a row of values per time, leaving the gaps between frames blank."""
     axes = plt.gca() if axes is None else axes
-    axes.set_xlabel(f"Time since {times[0].isot} [s]")
+    axes.set(xlabel=f"Time since {times[0].isot} [s]", ylabel=f"Distance along the {along} [Mm]")
     seconds = (times - times[0]).sec
     usual, is_gap = local_steps(seconds)
     # A blank frame is put one step inside each end of a gap, or one in its middle if it is short.

@@ -115,8 +115,7 @@ class TimeDistance:
             raise TypeError("wave must be one row of the table from find_propagating_waves, such as table[0].")
         values = self.brightness.value
         style = about_zero(values, style) if self._is_detrended else style
-        mesh = draw_diagram(axes, self.times, self.distance.to_value(u.Mm), values, style)
-        mesh.axes.set(ylabel="Distance along the slit [Mm]")
+        mesh = draw_diagram(axes, self.times, self.distance.to_value(u.Mm), "slit", values, style)
         if wave is not None and wave["significant"]:
             self._draw_crests(mesh.axes, wave)
         return mesh

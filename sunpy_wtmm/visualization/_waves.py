@@ -19,7 +19,8 @@ from ..tracking._reading import LoopPaths
 from ._images import show_image
 
 # An arrow follows its loop in so many straight steps.
-STEPS = 6
+STEPS = 12
+ARROW: dict[str, Any] = {"color": "orangered", "linewidth": 1.5, "arrowstyle": "->", "mutation_scale": 14, "zorder": 3}
 
 
 def plot_waves(
@@ -59,14 +60,13 @@ def plot_waves(
         raise ValueError(f"The table has loop {waves['loop'].max()}, but there are {len(loops)}. Pass all searched.")
     axes, geometry = show_image(smap, axes), Geometry.of_map(smap)
     loops.plot(axes, color="lightsteelblue", linewidth=0.5)
-    style = {"color": "orangered", "linewidth": 1.5, "arrowstyle": "->", "mutation_scale": 14, "zorder": 3} | style
     for wave in waves[waves["significant"]]:
         path = LoopPaths.of(loops[[wave["loop"]]], solar_rotation=True)
-        along = np.linspace(wave["from_distance"], wave["to_distance"], STEPS + 1).to_value(u.Mm)
+        along = np.linspace(wave["from_distance"].to_value(u.Mm), wave["to_distance"].to_value(u.Mm), STEPS + 1)
         angles = interpolate_rows(along, path.distances(0).to_value(u.Mm), path.curves[0])
         pixels = carry(SkyCoord(*angles.T, unit=u.arcsec, frame=path.geometry.frame), geometry)
         if np.isfinite(pixels).all():
-            axes.add_artist(FancyArrowPatch(path=Path(pixels), transform=axes.transData, **style))
+            axes.add_artist(FancyArrowPatch(path=Path(pixels), transform=axes.transData, **ARROW | style))
             speed, outline = abs(wave["speed"].to_value(u.km / u.s)), withStroke(linewidth=2, foreground="black")
             text = {"textcoords": "offset points", "color": "white", "size": "small", "path_effects": [outline]}
             axes.annotate(f"{speed:.0f}", tuple(pixels[-1]), (3, 3), **text)

@@ -89,9 +89,7 @@ class Motion:
         >>> mesh = measure_motion([frame.map for frame in frames], frames[0].loops)[0].plot()
         """
         values = self.displacement.to_value(u.Mm)
-        mesh = draw_diagram(axes, self.times, self.distance.to_value(u.Mm), values, about_zero(values, style))
-        mesh.axes.set(ylabel="Distance along the loop [Mm]")
-        return mesh
+        return draw_diagram(axes, self.times, self.distance.to_value(u.Mm), "loop", values, about_zero(values, style))
 
     def __repr__(self) -> str:
         return f"<Motion: {len(self.distance)} places in {len(self.times)} frames from {self.times[0].isot}>"

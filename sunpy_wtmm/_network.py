@@ -16,6 +16,8 @@ from ._runtime.compiled import compiled
 
 # Cases go through so many at a time, which bounds the memory and keeps them in the processor's cache.
 BATCH = 2048
+# A network with a layer of this many sums is quicker case by case, at least for the few cases of one loop.
+WIDE = 200
 
 Features = Mapping[str, np.ndarray]
 
@@ -39,11 +41,13 @@ class Network:
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """Give a row of outputs for each row of inputs."""
         outputs = np.empty((len(inputs), self.layers[-1].shape[1]), np.float32)
+        is_wide = self.layers[0].shape[1] >= WIDE
+        apply, turned = (_wide_sums, np.asarray) if is_wide else (_weighted_sums, np.transpose)
         for start in range(0, len(inputs), BATCH):
-            values = np.ascontiguousarray(self.standardised(inputs[start : start + BATCH]).T)
+            values = np.ascontiguousarray(turned(self.standardised(inputs[start : start + BATCH])))
             for layer in self.layers[:-1]:
-                values = _weighted_sums(layer, values, np.float32(0))
-            outputs[start : start + BATCH] = _weighted_sums(self.layers[-1], values, np.float32(-np.inf)).T
+                values = apply(layer, values, np.float32(0))
+            outputs[start : start + BATCH] = turned(apply(self.layers[-1], values, np.float32(-np.inf)))
         return outputs
 
     def answer(self, features: Features) -> np.ndarray:
@@ -95,4 +99,29 @@ def _weighted_sums(layer: np.ndarray, values: np.ndarray, floor: np.float32) -> 
                 total[case] += layer[k, output] * values[k, case]
         for case in range(cases):
             total[case] = max(total[case], floor)
+    return sums
+
+
+@compiled
+def _wide_sums(layer: np.ndarray, values: np.ndarray, floor: np.float32) -> np.ndarray:
+    """Apply a layer to a row per case, and skip the many inputs that the layer before has rectified to zero."""
+    cases, inputs = values.shape
+    sums = np.empty((cases, layer.shape[1]), np.float32)
+    rows, factors = np.zeros(inputs + 4, np.uint32), np.empty(inputs + 4, np.float32)
+    for case in range(cases):
+        count = 0
+        for k in range(inputs):
+            rows[count], factors[count] = k, values[case, k]
+            count += values[case, k] != 0
+        factors[count : count + 4] = 0
+        total = sums[case]
+        for output in range(len(total)):
+            total[output] = layer[inputs, output]
+        for k in range(0, count, 4):
+            a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
+            p, q, r, s = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
+            for j in range(len(total)):
+                total[j] += a * layer[p, j] + b * layer[q, j] + c * layer[r, j] + d * layer[s, j]
+        for output in range(len(total)):
+            total[output] = max(total[output], floor)
     return sums

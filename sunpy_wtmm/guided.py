@@ -55,6 +55,9 @@ def trace_loop(
     only slowly. Where the loop is too faint to see, the points and its shape elsewhere carry it on. Only the points'
     neighbourhood is read, so the size of the image does not matter.
 
+    A neural network of 80,000 weights, fitted to simulated images only, decides where an axis runs, and gives part of
+    the significance. See :doc:`/method/networks`.
+
     Parameters
     ----------
     smap : `~sunpy.map.GenericMap`

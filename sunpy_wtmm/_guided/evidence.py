@@ -2,21 +2,21 @@
 The evidence that a loop's axis runs through the middle of a small window, and along it.
 
 Where loops blend, the brightest line is no axis, and how far to trust a place depends on what lies beside it. A small
-network, fitted to simulated images by ``benchmarks/guided_weights.py``, gives the logarithm of how much likelier a
+network, fitted to simulated images by ``training/guided.py``, gives the logarithm of how much likelier a
 window is on an axis than a few pixels off. It is near zero where the window cannot tell.
 """
 
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from .._network import load_network
+
 # A window has this many rows, each the mean of a stretch of the loop, and this many columns a pixel apart.
 ROWS, COLUMNS = 7, 27
-WEIGHTS_FILE = files(__package__) / "evidence.npz"
-
-Layers = list[tuple[np.ndarray, np.ndarray]]
+WEIGHTS_FILE = Path(__file__).with_name("evidence.npz")
 
 
 class Verdicts(NamedTuple):
@@ -38,21 +38,10 @@ def features(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows.reshape(len(windows), ROWS * COLUMNS), contrast[:, ROWS // 2]
 
 
-def activations(inputs: np.ndarray, layers: Layers) -> list[np.ndarray]:
-    """Give what goes into each layer, and what comes out of the last."""
-    values = [inputs]
-    for weights, bias in layers:
-        values.append(values[-1] @ weights)
-        values[-1] += bias
-        if len(values) <= len(layers):
-            np.maximum(values[-1], 0, out=values[-1])
-    return values
-
-
 def judge(windows: np.ndarray) -> Verdicts:
     """Judge float32 windows, whose last two axes are their rows and columns."""
     inputs, contrast = features(windows.reshape(-1, ROWS, COLUMNS))
-    outputs = activations(inputs, _layers())[-1]
+    outputs = load_network(WEIGHTS_FILE)(inputs)
     # The network sees no absolute brightness, so it gives the peak relative to the contrast.
     outputs[:, 2] += np.log(contrast)
     outputs = outputs.reshape(*windows.shape[:-2], -1)
@@ -63,10 +52,3 @@ def judge(windows: np.ndarray) -> Verdicts:
 def _without_ramp() -> np.ndarray:
     ramps = np.vander(np.arange(COLUMNS), 2)
     return (np.eye(COLUMNS) - ramps @ np.linalg.pinv(ramps)).astype(np.float32)
-
-
-@cache
-def _layers() -> Layers:
-    with WEIGHTS_FILE.open("rb") as file, np.load(file) as stored:
-        arrays = [stored[name].astype(np.float32) for name in stored.files]
-    return list(zip(arrays[::2], arrays[1::2], strict=True))

@@ -77,7 +77,7 @@ def render(
 ) -> tuple[np.ndarray, list[np.ndarray]]:
     """Give the expected photons per pixel, and each loop's axis in pixels."""
     rng = np.random.default_rng([seed, 1])
-    image = BACKGROUND * np.exp(0.15 * _random_field(rng, size, 20 / mm_per_pixel))
+    image = BACKGROUND * np.exp(0.15 * random_field(rng, size, 20 / mm_per_pixel))
     if not loops:
         return image, []
     pixels = np.column_stack(wcs.world_to_pixel(stonyhurst(np.concatenate([loop.xyz for loop in loops]), time)))
@@ -90,11 +90,12 @@ def render(
     feet = np.concatenate([axis[[0, -1]] for axis in axes]).T[..., None, None]
     reach = 6 / mm_per_pixel
     plage = np.exp(-0.5 * ((y - feet[1]) / reach) ** 2)[..., 0].T @ np.exp(-0.5 * ((x - feet[0]) / reach) ** 2)[:, 0]
-    moss = MOSS * np.tanh(plage / 2) * np.exp(0.5 * _random_field(rng, size, 1.8))
+    moss = MOSS * np.tanh(plage / 2) * np.exp(0.5 * random_field(rng, size, 1.8))
     return image + moss + tubes + 2 * ndimage.gaussian_filter(tubes, 8 / mm_per_pixel), axes
 
 
-def _random_field(rng: np.random.Generator, size: int, sigma: float) -> np.ndarray:
+def random_field(rng: np.random.Generator, size: int, sigma: float) -> np.ndarray:
+    """Give a square image of unit variance, with features of about one size."""
     spectrum = ndimage.fourier_gaussian(np.fft.rfft2(rng.normal(size=(size, size))), sigma, n=size)
     field = np.fft.irfft2(spectrum, (size, size))
     return (field - field.mean()) / field.std()

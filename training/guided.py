@@ -1,6 +1,8 @@
-"""Fit the network by which trace_loop recognises an axis, and write its weights into the package. Takes minutes."""
+"""
+Fit the network by which `trace_loop` recognises an axis, to windows cut from drawn loops.
 
-from itertools import pairwise
+    python -m training.guided
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -8,10 +10,14 @@ from scipy.special import expit
 
 from sunpy_wtmm._curves import directions, evenly_spaced, starts_from_sizes
 from sunpy_wtmm._guided import evidence
+from sunpy_wtmm._network import Network
 from sunpy_wtmm._photometry.tubes import Axes
 from sunpy_wtmm._sampling.strips import Patch
+from sunpy_wtmm.data._model import random_field
 
-SIDE, SCENES, PLACES = 256, 2400, 500
+from .trainer import fit_network
+
+SIDE, SCENES, WINDOWS = 256, 2400, 500
 HIDDEN, EPOCHS, BATCH, LEARNING_RATE = (224, 128, 64), 16, 1024, 3e-3
 # In pixels: the lengths of a window's rows, and how far from an axis its counter-examples lie.
 ROW_LENGTHS, FURTHEST = (2, 11), 6
@@ -22,13 +28,6 @@ TRAIT_WEIGHT = 0.15
 def log_uniform(rng: np.random.Generator, low: float, high: float, size: int | None = None) -> np.ndarray:
     """Draw numbers whose logarithms are evenly spread."""
     return np.exp(rng.uniform(np.log(low), np.log(high), size))
-
-
-def texture(rng: np.random.Generator, size: float) -> np.ndarray:
-    """Give a random image of unit variance, with features of about one size."""
-    spectrum = ndimage.fourier_gaussian(np.fft.rfft2(rng.normal(size=(SIDE, SIDE))), size, n=SIDE)
-    field = np.fft.irfft2(spectrum)
-    return (field - field.mean()) / field.std()
 
 
 def arcade(rng: np.random.Generator, count: int) -> list[np.ndarray]:
@@ -59,9 +58,11 @@ def scene(rng: np.random.Generator) -> tuple[Patch, Axes, np.ndarray, np.ndarray
     # Telescopes scatter light into wings, and loops lie in a glow of unresolved ones.
     image += rng.uniform(0, 1) ** 3 * ndimage.gaussian_filter(image, 3)
     image += rng.uniform(0, 4) * ndimage.gaussian_filter(image, rng.uniform(8, 25))
-    image += log_uniform(rng, 0.003, 0.15) * sum(size ** rng.uniform(0.3, 1) * texture(rng, size) for size in (1, 3, 9))
-    moss = np.clip(texture(rng, 20) - 0.3, 0, 1) * log_uniform(rng, 0.1, 2)
-    image += moss * np.exp(0.6 * texture(rng, rng.uniform(1, 3)))
+    image += log_uniform(rng, 0.003, 0.15) * sum(
+        size ** rng.uniform(0.3, 1) * random_field(rng, SIDE, size) for size in (1, 3, 9)
+    )
+    moss = np.clip(random_field(rng, SIDE, 20) - 0.3, 0, 1) * log_uniform(rng, 0.1, 2)
+    image += moss * np.exp(0.6 * random_field(rng, SIDE, rng.uniform(1, 3)))
     noise = log_uniform(rng, 0.04, 0.9)
     grain = ndimage.gaussian_filter(rng.normal(size=image.shape), rng.uniform(0, 0.6))
     image += noise * np.sqrt(1 + image.clip(0) / 8) * grain / grain.std()
@@ -78,13 +79,13 @@ def scene(rng: np.random.Generator) -> tuple[Patch, Axes, np.ndarray, np.ndarray
     )
 
 
-def windows(rng: np.random.Generator, patch: Patch, axes: Axes, places: np.ndarray, on_axis: bool) -> np.ndarray:
-    """Cut windows along the loops at these places, either on the axis or off it."""
-    count = len(places)
+def windows(rng: np.random.Generator, patch: Patch, axes: Axes, samples: np.ndarray, on_axis: bool) -> np.ndarray:
+    """Cut windows along the loops at these samples, either on the axis or off it."""
+    count = len(samples)
     along = np.linspace(-0.5, 0.5, 6 * evidence.ROWS + 1)
     along = (along[1:] + along[:-1]) / 2 * evidence.ROWS * rng.uniform(*ROW_LENGTHS, (count, 1))
-    first, last = (axes.per_point(ends)[places, None] for ends in (axes.starts[:-1], axes.starts[1:] - 1))
-    wanted = places[:, None] + along
+    first, last = (axes.per_point(ends)[samples, None] for ends in (axes.starts[:-1], axes.starts[1:] - 1))
+    wanted = samples[:, None] + along
     rows = np.clip(np.rint(wanted), first, last).astype(int)
     normals = axes.normals[rows]
     centres = axes.points[rows] + (wanted - rows)[..., None] * normals[..., ::-1] * [1, -1]
@@ -102,59 +103,47 @@ def windows(rng: np.random.Generator, patch: Patch, axes: Axes, places: np.ndarr
     return values.astype(np.float32)
 
 
-def examples(rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
+def examples(rng: np.random.Generator, scenes: int) -> tuple[np.ndarray, np.ndarray]:
     """Give windows from many scenes, and for each whether it is on an axis, and that loop's ln σ and ln peak."""
     inputs, labels = [], []
-    for _ in range(SCENES):
+    for _ in range(scenes):
         patch, axes, tubes, visible = scene(rng)
         for on_axis in (True, False) if visible.any() else ():
-            places = rng.choice(np.flatnonzero(visible), PLACES)
-            features, contrast = evidence.features(windows(rng, patch, axes, places, on_axis))
-            sigma, peak = tubes[places].T
+            samples = rng.choice(np.flatnonzero(visible), WINDOWS)
+            features, contrast = evidence.features(windows(rng, patch, axes, samples, on_axis))
+            sigma, peak = tubes[samples].T
             inputs.append(features.astype(np.float16))
-            labels.append(np.column_stack([np.full(PLACES, on_axis), np.log(sigma), np.log(peak / (contrast + 0.01))]))
+            labels.append(np.column_stack([np.full(WINDOWS, on_axis), np.log(sigma), np.log(peak / (contrast + 0.01))]))
     return np.concatenate(inputs), np.concatenate(labels).astype(np.float32)
 
 
-def loss_and_slope(verdicts: np.ndarray, labels: np.ndarray) -> tuple[float, np.ndarray]:
-    """Give the cross-entropy, and the gradient of that plus, on an axis, the misfit of the loop's traits."""
-    odds, on_axis = verdicts[:, :1], labels[:, :1]
-    misses, precisions = verdicts[:, 1:3] - labels[:, 1:], np.exp(verdicts[:, 3:].clip(max=6))
-    of_traits = (
-        TRAIT_WEIGHT * on_axis * np.hstack([misses * precisions, (misses**2 * precisions - 1) / 2]).clip(-20, 20)
+def slope_of_loss(outputs: np.ndarray, labels: np.ndarray) -> np.ndarray:
+    """Give the gradient of the cross-entropy plus, on an axis, the misfit of the loop's traits."""
+    odds, on_axis = outputs[:, :1], labels[:, :1]
+    misses, precisions = outputs[:, 1:3] - labels[:, 1:], np.exp(outputs[:, 3:].clip(max=6))
+    of_traits = np.hstack([misses * precisions, (misses**2 * precisions - 1) / 2]).clip(-20, 20)
+    return np.hstack([expit(odds) - on_axis, TRAIT_WEIGHT * on_axis * of_traits])
+
+
+def mirrored(inputs: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Turn windows over at random, along the loop and across it."""
+    along, across = rng.choice([1, -1], 2)
+    return inputs.reshape(len(inputs), evidence.ROWS, -1)[:, ::along, ::across].reshape(inputs.shape)
+
+
+def fit(scenes: int = SCENES) -> Network:
+    """Fit the log odds of an axis, the loop's two traits, and the logarithms of their precisions."""
+    inputs, labels = examples(np.random.default_rng(0), scenes)
+    return fit_network(
+        inputs,
+        lambda outputs, rows: slope_of_loss(outputs, labels[rows]),
+        [*HIDDEN, 5],
+        steps=EPOCHS * len(inputs) // BATCH,
+        batch=BATCH,
+        rate=LEARNING_RATE,
+        vary=mirrored,
     )
-    return np.logaddexp(0, (1 - 2 * on_axis) * odds).mean(), np.hstack([expit(odds) - on_axis, of_traits]) / len(odds)
-
-
-def fit(rng: np.random.Generator, inputs: np.ndarray, labels: np.ndarray) -> list[np.ndarray]:
-    """Minimise the cross-entropy with Adam, and give each layer's weights and bias."""
-    sizes = [inputs.shape[1], *HIDDEN, 5]
-    shapes = pairwise(sizes)
-    layers = [(rng.normal(0, m**-0.5, (m, n)).astype(np.float32), np.zeros(n, np.float32)) for m, n in shapes]
-    arrays = [array for layer in layers for array in layer]
-    means, squares = ([np.zeros_like(array) for array in arrays] for _ in range(2))
-    per_epoch = len(inputs) // BATCH
-    for epoch in range(EPOCHS):
-        loss = 0.0
-        for step, batch in enumerate(rng.permutation(per_epoch * BATCH).reshape(-1, BATCH), epoch * per_epoch + 1):
-            flipped = inputs[batch].reshape(BATCH, evidence.ROWS, -1)[:, :: rng.choice([1, -1]), :: rng.choice([1, -1])]
-            values = evidence.activations(flipped.reshape(BATCH, -1).astype(np.float32), layers)
-            entropy, slope = loss_and_slope(values[-1], labels[batch])
-            loss, gradients = loss + entropy / per_epoch, []
-            for (weights, _), value in zip(layers[::-1], values[-2::-1], strict=True):
-                gradients = [value.T @ slope, slope.sum(axis=0), *gradients]
-                slope = slope @ weights.T * (value > 0)
-            rate = LEARNING_RATE * min(step / 500, 1 - step / (EPOCHS * per_epoch))
-            for array, gradient, mean, square in zip(arrays, gradients, means, squares, strict=True):
-                # The tiny addition keeps idle weights' moments from becoming denormal numbers, which are slow.
-                mean += 0.1 * (gradient + 1e-15 - mean)
-                square += 0.005 * (gradient**2 + 1e-20 - square)
-                array -= rate * (mean / (np.sqrt(square) + 1e-8) + 0.02 * array)
-        print(f"epoch {epoch}: cross-entropy {loss:.4f}", flush=True)
-    return arrays
 
 
 if __name__ == "__main__":
-    generator = np.random.default_rng(0)
-    fitted = fit(generator, *examples(generator))
-    np.savez_compressed(str(evidence.WEIGHTS_FILE), *(array.astype(np.float16) for array in fitted))
+    fit().write(evidence.WEIGHTS_FILE)

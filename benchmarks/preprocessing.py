@@ -28,6 +28,7 @@ def unsharp(values: np.ndarray) -> np.ndarray:
 STEPS = {
     "Gain and offset": on_values(lambda values: values / 2.9 - 100),
     "Rotation by 30 degrees": lambda smap: on_values(np.asarray)(smap).rotate(30 * u.deg),
+    "Binning by 2 x 2": lambda smap: on_values(np.asarray)(smap).superpixel([2, 2] * u.pix),
     "Square root": on_values(lambda values: np.sqrt(values.clip(0))),
     "Logarithm": on_values(lambda values: np.log(values.clip(1))),
     "Brightest 1% clipped": on_values(lambda values: values.clip(max=np.percentile(values, 99))),
@@ -48,7 +49,7 @@ def main(paths: list[Path]) -> None:
         rows = []
         for smap, before in zip(maps, raw, strict=True):
             after = wtmm.detect_loops(step(smap))
-            result = wtmm.compare_loops(after, before)
+            result = wtmm.compare_loops(after, before, tolerance=2 * u.pix * smap.scale[0])
             widths = np.median(after.summary["width"]) / np.median(before.summary["width"])
             rows.append([result.recall, 1 - result.precision, float(widths)])
         print("{:30}{:6.0%}{:6.0%}{:6.2f}".format(name, *np.mean(rows, axis=0)))

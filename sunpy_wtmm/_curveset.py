@@ -108,7 +108,8 @@ class StoredSet(Sequence[Item]):
     @property
     def summary(self) -> QTable:
         """A table with one row per loop."""
-        return QTable(self._summary_columns(), copy=True)
+        columns = self._summary_columns()
+        return QTable({name: columns[name] for name in columns if not name.startswith("_")}, copy=True)
 
     def write(self, path: PathLike, *, overwrite: bool = False) -> None:
         """

@@ -10,6 +10,7 @@ from scipy.spatial import cKDTree
 from ._curves import EvenPoints
 from ._curveset import curves_of
 from ._geometry import Geometry
+from ._runtime.limits import require_at_most
 from .loopset import LoopSet, geometry_of, pixels_in, require_loops
 
 __all__ = ["Comparison", "compare_loops"]
@@ -21,9 +22,11 @@ FOUND_COVERAGE = 0.5
 SPACING = 0.5
 # In points: a direction is taken over several pixels, so that jagged curves have one.
 DIRECTION_REACH = 6
+# Pairs of curves, and of points within the tolerance. Either takes a few GB.
+MOST_CURVE_PAIRS, MOST_POINT_PAIRS = 100_000_000, 30_000_000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Comparison:
     """
     The result of `~sunpy_wtmm.compare_loops`. A share of nothing is 0.
@@ -50,6 +53,13 @@ class Comparison:
     """For each reference loop, the share of its length that was found."""
     found: np.ndarray
     """For each reference loop, whether at least half of it was found."""
+
+    def __repr__(self) -> str:
+        return (
+            f"<Comparison: precision {self.precision:.2f}, recall {self.recall:.2f}, f1 {self.f1:.2f}, "
+            f"whole_loop_f1 {self.whole_loop_f1:.2f}, offset {self.offset:.2f}; "
+            f"{self.found.sum()} of {len(self.found)} found>"
+        )
 
 
 def compare_loops(found: LoopSet, reference: LoopSet, *, tolerance: u.Quantity = 2 * u.pix) -> Comparison:
@@ -80,10 +90,14 @@ def compare_loops(found: LoopSet, reference: LoopSet, *, tolerance: u.Quantity =
     """
     require_loops(found, "found")
     require_loops(reference, "reference")
+    cure = "Compare fewer curves, such as the long ones."
+    require_at_most(
+        len(found) * len(reference), MOST_CURVE_PAIRS, what="The comparison", unit="pairs of curves", cure=cure
+    )
     geometry = geometry_of(found)
     reach = geometry.in_pixels(tolerance, "tolerance")
     ours, theirs = _points(found, geometry), _points(reference, geometry)
-    near = cKDTree(ours.points).sparse_distance_matrix(cKDTree(theirs.points), reach, output_type="ndarray")
+    near = _pairs_within(ours, theirs, reach)
     parallel = np.abs(np.sum(ours.directions[near["i"]] * theirs.directions[near["j"]], axis=1)) > np.cos(LARGEST_ANGLE)
     near = np.sort(near[parallel], order="v")
     i, j = near["i"], near["j"]
@@ -92,7 +106,7 @@ def compare_loops(found: LoopSet, reference: LoopSet, *, tolerance: u.Quantity =
     gap, along = ours.points[matched] - theirs.points[j[nearest]], theirs.directions[j[nearest]]
     across = np.abs(gap[:, 0] * along[:, 1] - gap[:, 1] * along[:, 0])
     covered = np.bincount(theirs.owners[np.unique(j)], minlength=len(reference))
-    coverage = covered / np.bincount(theirs.owners, minlength=len(reference))
+    coverage = covered / np.maximum(np.bincount(theirs.owners, minlength=len(reference)), 1)
     precision, recall = _share(len(matched), len(ours.points)), _share(covered.sum(), len(theirs.points))
 
     shape = (len(found), len(reference))
@@ -114,10 +128,22 @@ def _share(part: float, whole: float) -> float:
 
 
 def _points(loops: LoopSet, geometry: Geometry) -> EvenPoints:
-    pixels = pixels_in(loops, geometry) * geometry.stretch
-    if not np.isfinite(pixels).all():
+    """Resample the stretches of curves that have a position."""
+    curves, pixels = curves_of(loops), pixels_in(loops, geometry) * geometry.stretch
+    known = np.flatnonzero(np.isfinite(curves.per_point["x"]))
+    if not np.isfinite(pixels[known]).all():
         raise ValueError("Some reference loops cannot be seen from the other image. Compare sets from the same view.")
-    return EvenPoints.of(pixels, curves_of(loops).starts, SPACING, DIRECTION_REACH)
+    owners = curves.owners[known]
+    starts = np.flatnonzero((np.diff(known, prepend=-2) > 1) | (np.diff(owners, prepend=-1) > 0))
+    stretches = EvenPoints.of(pixels[known], np.append(starts, len(known)), SPACING, DIRECTION_REACH)
+    return stretches._replace(owners=owners[starts][stretches.owners], curves=len(loops))
+
+
+def _pairs_within(ours: EvenPoints, theirs: EvenPoints, reach: float) -> np.ndarray:
+    our_tree, their_tree = cKDTree(ours.points), cKDTree(theirs.points)
+    count, cure = our_tree.count_neighbors(their_tree, reach), "Lower tolerance, or compare fewer curves."
+    require_at_most(count, MOST_POINT_PAIRS, what="The comparison", unit="pairs of points", cure=cure)
+    return our_tree.sparse_distance_matrix(their_tree, reach, output_type="ndarray")
 
 
 def _overlap(point: np.ndarray, points: EvenPoints, other: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -10,6 +10,7 @@ from ._curves import Curves, starts_from_sizes
 from ._curves.splines import resample
 from ._geometry import Geometry, Viewpoint
 from ._image import CleanImage, clean_image, repair_defects
+from ._image.cuts import noting_cuts
 from ._runtime.options import number_between
 from ._runtime.threads import thread_count
 from ._tracer.axes import Axis, find_axes
@@ -106,7 +107,9 @@ def detect_loops(
     ]
     settings = {"method": "detect_loops", "sensitivity": sensitivity, "dark": bool(dark)}
     return LoopSet(
-        _in_map_units(axes, image), image.geometry, settings | {name: str(size) for name, size in sizes.items()}
+        noting_cuts(_in_map_units(axes, image), image),
+        image.geometry,
+        settings | {name: str(size) for name, size in sizes.items()},
     )
 
 

@@ -16,6 +16,7 @@ from ._guided.evidence import COLUMNS
 from ._guided.order import doubling_back, thinned
 from ._guided.shapes import first_guide, smooth_polyline
 from ._image import unit_of
+from ._image.cuts import noting_cuts
 from ._photometry.fitting import Channel, Photometry, photometry
 from ._photometry.profiles import FWHM_PER_SIGMA
 from ._photometry.tubes import Axes
@@ -140,7 +141,7 @@ def trace_loop(
         "significance": np.array([significance]),
     }
     settings = {"method": "trace_loop", "tolerance": str(tolerance), "dark": bool(dark)}
-    return LoopSet(Curves(starts, per_point, per_curve), geometry, settings)
+    return LoopSet(noting_cuts(Curves(starts, per_point, per_curve), smap), geometry, settings)
 
 
 def _clicks(points: SkyCoord, geometry: Geometry, tolerance: float) -> np.ndarray:

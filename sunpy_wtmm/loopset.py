@@ -25,6 +25,10 @@ from .exceptions import WTMMWarning
 
 __all__ = ["LoopSet"]
 
+# Per-curve columns that describe the curve, and not its light in one image, so that they outlast joining and measuring
+# anew; with their value where it is not known. ``_cut`` is whether an end lies at the edge of the data.
+LASTING_COLUMNS = {"whole": np.nan, "_cut": False}
+
 
 class LoopSet(CurveSet):
     """
@@ -37,7 +41,8 @@ class LoopSet(CurveSet):
     Notes
     -----
     `summary` has the column ``length``, an angle on the sky. `samples` has ``distance``, the angle along the curve,
-    and the pixel position ``x``, ``y``. The other columns depend on where the set came from:
+    and the pixel position ``x``, ``y``. Multiply an angle by `scale` for Mm. A point that has turned behind the Sun is
+    NaN, and so is the ``length`` of its curve. The other columns depend on where the set came from:
 
     ================ ============== ===============================================================================
     Column           From           Meaning
@@ -93,11 +98,44 @@ class LoopSet(CurveSet):
         geometry = Geometry.of_map(smap)
         if isinstance(curves, SkyCoord) and curves.ndim < 2:
             raise TypeError("curves must be a list of SkyCoords. For a single curve, pass [curve].")
-        pixels = []
+        is_set, pixels = isinstance(curves, CurveSet), []
         for index, curve in enumerate(curves):
             require_curve(curve, f"Curve {index}")
-            pixels.append(_visible_part(carry(curve, geometry), f"Curve {index}", curve))
-        return cls(Curves.from_xy(pixels), geometry, {"method": "from_coords"})
+            is_known = np.isfinite(curve.cartesian.xyz).all(axis=0)
+            if not (is_set or is_known.all()):
+                raise ValueError(f"Curve {index} has points with no finite position in this Map. Remove them.")
+            carried = carry(curve, geometry)
+            # A result's curve that has no position keeps its place in the set.
+            pixels.append(_visible_part(carried, f"Curve {index}") if is_known.any() else carried)
+        lasting = _lasting_columns(curves) if isinstance(curves, LoopSet) else {}
+        return cls(replace(Curves.from_xy(pixels), per_curve=lasting), geometry, {"method": "from_coords"})
+
+    @property
+    def scale(self) -> u.Quantity:
+        """
+        For each curve, the length that an angle spans there. Multiply by it for sizes in Mm.
+
+        Lengths are then projected on the plane of the sky, at the distance of the surface behind the curve's middle or,
+        off the limb, of the Sun's centre.
+
+        Examples
+        --------
+        >>> from sunpy_wtmm import data, detect_loops
+        >>> loops = detect_loops(data.simulated_region().map)
+        >>> (loops.summary["length"] * loops.scale).unit
+        Unit("Mm")
+        >>> (loops.samples(0)["width"] * loops.scale[0]).unit
+        Unit("Mm")
+        """
+        view, scales = self._geometry.viewpoint, np.full(len(self), np.nan)
+        for index in range(len(self)):
+            pixels = self._curves.xy(index).astype(float)
+            pixels = pixels[np.isfinite(pixels).all(axis=1)]
+            if len(pixels):
+                # Angles in a map of the surface are those seen from straight above.
+                middle = self._geometry.to_angles(pixels).mean(axis=0) if self._geometry.is_on_sky else np.zeros(2)
+                scales[index] = view.mm_per_arcsec(middle)
+        return scales * u.Mm / u.arcsec
 
     @classmethod
     def from_labels(cls, labels: GenericMap) -> Self:
@@ -141,7 +179,9 @@ class LoopSet(CurveSet):
         return cls(trace_labels(*values_and_marks(labels)), Geometry.of_map(labels), {"method": "from_labels"})
 
     def __add__(self, other: "LoopSet") -> Self:
-        """Join two sets of the same image. The result has the columns that both have."""
+        """Join two sets of the same image. The result has the columns that both have, and ``whole`` if either has."""
+        if isinstance(other, SkyCoord):
+            require_loops(other, "What is added")
         if not isinstance(other, LoopSet):
             return NotImplemented
         if not self._geometry.is_same_image(other._geometry):
@@ -156,7 +196,7 @@ class LoopSet(CurveSet):
         # The built-in sum starts from 0.
         return self if isinstance(other, int) and other == 0 else NotImplemented
 
-    def plot(self, axes: Any = None, **style: Any) -> LineCollection:
+    def plot(self, axes: Any = None, *, numbers: bool = False, **style: Any) -> LineCollection:
         """
         Draw the curves.
 
@@ -168,6 +208,8 @@ class LoopSet(CurveSet):
         ----------
         axes : `~astropy.visualization.wcsaxes.WCSAxes`, optional
             The default is the current axes, or new ones with the image's WCS.
+        numbers : bool, optional
+            Whether to write each curve's index beside it.
         **style
             For `~matplotlib.collections.LineCollection`, such as ``color`` or ``linewidth``. By default neighbours
             get different colours.
@@ -184,7 +226,7 @@ class LoopSet(CurveSet):
         >>> image = region.map.plot()
         >>> lines = region.loops.plot(color="cyan")
         """
-        return draw_curves(solar_axes(axes, self._geometry), self._coords, self._curves.starts, style)
+        return draw_curves(solar_axes(axes, self._geometry), self._coords, self._curves.starts, style, numbers)
 
     def to_labels(self) -> GenericMap:
         """
@@ -227,7 +269,8 @@ class LoopSet(CurveSet):
         return {"length": self._curves.totals(self._steps) * u.arcsec, **self._curves.per_curve}
 
     def _sample_columns(self, rows: slice) -> dict[str, Any]:
-        distance = np.concatenate([[0], np.cumsum(self._steps[rows.start : rows.stop - 1])])
+        distance = np.concatenate([[0], np.nancumsum(self._steps[rows.start : rows.stop - 1])])
+        distance[np.isnan(self._curves.per_point["x"][rows])] = np.nan
         columns = {name: column[rows] for name, column in self._curves.per_point.items()}
         return {"distance": distance * u.arcsec, **columns, "x": columns["x"] * u.pix, "y": columns["y"] * u.pix}
 
@@ -240,12 +283,19 @@ class LoopSet(CurveSet):
 
 
 def _joined(parts: list[Curves]) -> Curves:
+    lasting = [name for name in LASTING_COLUMNS if any(name in part.per_curve for part in parts)]
+    parts = [_with_defaults(part, lasting) for part in parts]
     per_point = [name for name in parts[0].per_point if all(name in part.per_point for part in parts)]
     per_curve = [name for name in parts[0].per_curve if all(name in part.per_curve for part in parts)]
     try:
         return Curves.concatenate([part.with_columns(per_point, per_curve) for part in parts])
     except u.UnitsError as error:
         raise ValueError(f"The sets were measured in different units ({error}). Measure both in one Map.") from error
+
+
+def _with_defaults(curves: Curves, names: list[str]) -> Curves:
+    lacking = {name: np.full(len(curves), LASTING_COLUMNS[name]) for name in names if name not in curves.per_curve}
+    return replace(curves, per_curve={**curves.per_curve, **lacking})
 
 
 def _joined_settings(parts: list[LoopSet]) -> dict[str, Any]:
@@ -255,13 +305,11 @@ def _joined_settings(parts: list[LoopSet]) -> dict[str, Any]:
     return {name: value for name, value in first.items() if last.get(name) == value} | {"method": " + ".join(methods)}
 
 
-def _visible_part(pixels: np.ndarray, name: str, curve: SkyCoord) -> np.ndarray:
+def _visible_part(pixels: np.ndarray, name: str) -> np.ndarray:
     """Cut a curve down to its longest stretch that the Sun does not hide."""
     visible = np.isfinite(pixels).all(axis=1)
     if visible.all():
         return pixels
-    if not np.isfinite(curve.cartesian.xyz).all():
-        raise ValueError(f"{name} has points with no finite position in this Map. Remove them.")
     runs = np.ma.clump_unmasked(np.ma.masked_equal(visible, False))
     longest = max(runs, key=lambda run: run.stop - run.start, default=slice(0, 0))
     if longest.stop - longest.start < 2:
@@ -320,6 +368,11 @@ def loops_for_sequence(
         return maps, loops
     first, maps = first_frame(maps)
     return maps, loops_for_map(first, loops, name, solar_rotation=solar_rotation)
+
+
+def _lasting_columns(loops: LoopSet) -> dict[str, np.ndarray]:
+    """Give the per-curve columns that a result with the same curves should take over."""
+    return {name: column for name, column in curves_of(loops).per_curve.items() if name in LASTING_COLUMNS}
 
 
 def geometry_of(loops: LoopSet) -> Geometry:

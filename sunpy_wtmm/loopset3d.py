@@ -91,7 +91,7 @@ class LoopSet3D(CurveSet):
         super().__init__(curves, settings)
         self._frame = frame
 
-    def plot(self, axes: Any = None, **style: Any) -> LineCollection:
+    def plot(self, axes: Any = None, *, numbers: bool = False, **style: Any) -> LineCollection:
         """
         Draw the loops as any observer sees them, hidden where the Sun is in front.
 
@@ -99,6 +99,8 @@ class LoopSet3D(CurveSet):
         ----------
         axes : `~astropy.visualization.wcsaxes.WCSAxes`, optional
             Those of a Map. The default is the current axes.
+        numbers : bool, optional
+            Whether to write each loop's index beside it.
         **style
             As for `LoopSet.plot`.
 
@@ -114,7 +116,7 @@ class LoopSet3D(CurveSet):
         >>> image = data.simulated_region(count=6, longitude=70 * u.deg).map.plot()
         >>> lines = reconstruct_loops(a.loops, b.loops).plot()
         """
-        return draw_curves(solar_axes(axes, None), self._coords, self._curves.starts, style)
+        return draw_curves(solar_axes(axes, None), self._coords, self._curves.starts, style, numbers)
 
     @cached_property
     def _xyz(self) -> np.ndarray:

@@ -56,7 +56,7 @@ def length_statistics(loops: LoopSet, *, min_length: u.Quantity = PAPER_MIN_LENG
     Parameters
     ----------
     loops : `~sunpy_wtmm.LoopSet`
-        Edges, axes or tracings.
+        Edges, axes or tracings. Those that are partly behind the Sun have no length, and are left out.
     min_length : `~astropy.units.Quantity`, optional
         In pixels or as an angle. The default is the paper's.
 
@@ -80,6 +80,7 @@ def length_statistics(loops: LoopSet, *, min_length: u.Quantity = PAPER_MIN_LENG
 def _statistics(lengths: np.ndarray, shortest: float, min_length: u.Quantity) -> LengthStatistics:
     if not shortest:
         raise ValueError("min_length must be above 0, because the power law starts there. The paper uses 70 pixels.")
+    lengths = lengths[np.isfinite(lengths)]
     long = lengths[lengths > shortest]
     slope = -len(long) / np.log(long / shortest).sum() if len(long) > 1 else np.nan
     error = -slope / np.sqrt(max(len(long), 1))

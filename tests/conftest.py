@@ -15,6 +15,7 @@ if DATA:
 
 def pytest_addoption(parser):
     parser.addoption("--require-data", action="store_true", help="fail, rather than skip, tests that lack real data")
+    parser.addoption("--all-chains", action="store_true", help="pass every kind of result to every step; slow")
 
 
 @pytest.fixture(scope="session")

@@ -102,3 +102,10 @@ def test_sets_of_one_image_join(arcs, arc_loops, loops):
     assert len(wtmm.LoopSet.read("loops.fits") + arc_loops) == 4
     with pytest.raises(ValueError, match="differ in their pixels"):
         arc_loops + wtmm.LoopSet.from_coords(arc_loops, arcs.superpixel([2, 2] * u.pix))
+
+
+@pytest.mark.parametrize(("centre", "nearer_by"), [((0, 0), 695.7), ((1200, 0), 0)])
+def test_scale_is_that_of_the_surface_or_of_the_plane_of_the_sky(arcs, centre, nearer_by):
+    smap = as_map(arcs.data, centre)
+    expected = (smap.dsun - nearer_by * u.Mm) / u.rad
+    assert u.allclose(as_loops([[(100, 100), (120, 100)]], smap).scale, expected, rtol=1e-4)

@@ -5,6 +5,7 @@ from drawn import ARCS, as_loops, assert_finds
 from matplotlib.backend_bases import KeyEvent, MouseButton, MouseEvent
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm.visualization._picking import _place_among
 
 CLICKS = ARCS[0][np.linspace(0, 1499, 4).astype(int)] + 1
 
@@ -79,3 +80,28 @@ def test_loops_of_another_image_are_brought_over(arcs):
     picker = opened(part, as_loops(ARCS[:1], arcs))
     click(picker, ARCS[0][700] - [20, 90])
     assert len(picker.loops) == 0
+
+
+def test_a_click_between_earlier_ones_amends_the_loop(arcs):
+    picker = opened(arcs)
+    click(picker, *CLICKS[[0, 2, 3, 1]])
+    assert_finds(picker.loops, ARCS[:1], arcs)
+    assert "between points 1 and 2" in picker.get_supxlabel()
+
+
+@pytest.mark.parametrize(
+    "clicks",
+    [[(0, 0), (0, 50), (5, 60), (10, 50), (10, 25), (10, 0)], [(0, 0), (10, 50), (20, 0)], [(0, 0), (0, 0), (5, 5)]],
+)
+def test_clicks_round_a_hairpin_stay_in_order(clicks):
+    clicks = np.array(clicks, float)
+    assert [_place_among(clicks[:count], new) for count, new in enumerate(clicks)] == list(range(len(clicks)))
+
+
+def test_a_notebook_shows_no_second_figure_and_warns_of_reading_too_early(arcs, monkeypatch, capsys):
+    picker = opened(arcs)
+    picker._ipython_display_()
+    assert capsys.readouterr().out == "<LoopPicker: 0 kept so far, in .loops>\n"
+    monkeypatch.setattr("matplotlib.pyplot.get_backend", lambda: "widget")
+    with pytest.warns(wtmm.WTMMWarning, match="later cell"):
+        assert not picker.loops

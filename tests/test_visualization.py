@@ -1,7 +1,7 @@
 import astropy.units as u
 import numpy as np
 import sunpy.map
-from drawn import pixels
+from drawn import as_loops, line, pixels
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm import visualization
@@ -41,3 +41,12 @@ def test_one_line_per_loop_in_3d_and_per_detection_in_tracks(pair, sequence, tra
     assert len(visualization.plot_loops_3d(wtmm.reconstruct_loops(pair[0].loops, pair[1].loops)).lines) == 10
     axes = visualization.plot_tracks(sequence[0].map, tracks[:2])
     assert sum(len(each.get_paths()) for each in axes.collections) == tracks[:2].summary["frames"].sum()
+
+
+def test_numbers_lie_on_their_curves_and_within_the_image(arcs):
+    loops = as_loops([line((10, 10), (90, 10)), line((500, 5), (600, 5)), line((10, 11), (90, 11))], arcs)
+    texts = visualization.plot_loops(arcs, loops, numbers=True).texts
+    assert [text.get_text() for text in texts] == ["0", "2"]
+    (x0, y0), (x2, y2) = (text.get_position() for text in texts)
+    np.testing.assert_allclose([x0, y0, y2], [50, 10, 11], atol=0.1)
+    assert abs(x2 - x0) > 10

@@ -43,7 +43,7 @@ def remove_spikes(image: np.ndarray, out: np.ndarray) -> None:
 
 
 def _over_ring(image: np.ndarray, combine: np.ufunc) -> np.ndarray:
-    """Combine the 16 pixels on the rim of each 5 x 5 square."""
+    """Combine the 16 pixels on the border of each 5 x 5 square."""
     ends, sides = combine(image[:-4], image[4:]), combine(image[:, :-4], image[:, 4:])
     width = sides.shape[1]
     return reduce(combine, [*(ends[:, k : k + width] for k in range(5)), sides[1:-3], sides[2:-2], sides[3:-1]])

@@ -1,4 +1,4 @@
-"""Growing and shrinking masks, and filling the pixels without a measurement so that filters ring at no rim."""
+"""Growing and shrinking masks, and filling the pixels without a measurement so that filters ring at no edge."""
 
 import numpy as np
 

@@ -14,7 +14,7 @@ from .saturation import find_saturation
 
 # Scaled integers, stored as float32, come back this close to whole numbers.
 WHOLE_TOLERANCE = 0.02
-# In pixels: a part of an image is judged with this much around it, so that a plateau within it shows its rim.
+# In pixels: a part of an image is judged with this much around it, so that a plateau within it shows its edge.
 CONTEXT = 32
 
 Window = tuple[slice, ...]

@@ -4,6 +4,7 @@ from typing import Any
 
 import matplotlib.pyplot as plt
 import numpy as np
+from astropy.coordinates import SkyCoord
 from astropy.visualization import AsinhStretch, ImageNormalize, LinearStretch
 from astropy.visualization.wcsaxes import WCSAxes
 from sunpy.map import GenericMap
@@ -11,8 +12,8 @@ from sunpy.map import GenericMap
 from .._curveset import curves_of
 from .._drawing import distinct_colours, solar_axes
 from .._geometry import Geometry
-from .._image import measured_values
-from ..loopset import LoopSet
+from .._image import is_picture, measured_values
+from ..loopset import LoopSet, loops_for_map
 from ..stereo import LoopSet3D
 from ..tracking import TrackSet
 
@@ -29,8 +30,7 @@ def show_image(smap: GenericMap, axes: Any) -> WCSAxes:
     )
     values, missing = measured_values(smap)
     low, high = np.percentile(values[~missing], PERCENTILES) if not missing.all() else (0, 1)
-    # Eight-bit images have been stretched already.
-    stretch = LinearStretch() if values.dtype == np.uint8 else AsinhStretch(0.08)
+    stretch = LinearStretch() if is_picture(smap) else AsinhStretch(0.08)
     norm = ImageNormalize(vmin=low, vmax=high if high > low else low + 1, stretch=stretch)
     aspect = geometry.stretch[1] / geometry.stretch[0]
     axes.imshow(np.ma.array(values, mask=missing), origin="lower", cmap="gray", norm=norm, aspect=aspect)
@@ -41,7 +41,9 @@ def show_image(smap: GenericMap, axes: Any) -> WCSAxes:
     return axes
 
 
-def plot_loops(smap: GenericMap, loops: LoopSet | LoopSet3D, *, axes: Any = None, **style: Any) -> WCSAxes:
+def plot_loops(
+    smap: GenericMap, loops: LoopSet | LoopSet3D | SkyCoord, *, axes: Any = None, numbers: bool = False, **style: Any
+) -> WCSAxes:
     """
     Draw an image in grey with loops over it.
 
@@ -49,10 +51,12 @@ def plot_loops(smap: GenericMap, loops: LoopSet | LoopSet3D, *, axes: Any = None
     ----------
     smap : `~sunpy.map.GenericMap`
         The image. For loops in three dimensions, that of any observer.
-    loops : `~sunpy_wtmm.LoopSet` or `~sunpy_wtmm.LoopSet3D`
-        The loops.
+    loops : `~sunpy_wtmm.LoopSet`, `~sunpy_wtmm.LoopSet3D` or `~astropy.coordinates.SkyCoord`
+        The loops, or one of them.
     axes : `~astropy.visualization.wcsaxes.WCSAxes`, optional
         With the image's projection. The default is a new figure.
+    numbers : bool, optional
+        Whether to write each curve's index beside it, so that you can choose one with ``loops[index]``.
     **style
         As for `sunpy_wtmm.LoopSet.plot`.
 
@@ -64,12 +68,12 @@ def plot_loops(smap: GenericMap, loops: LoopSet | LoopSet3D, *, axes: Any = None
     --------
     >>> from sunpy_wtmm import data, visualization
     >>> region = data.simulated_region()
-    >>> axes = visualization.plot_loops(region.map, region.loops)
+    >>> axes = visualization.plot_loops(region.map, region.loops, numbers=True)
     """
     if not isinstance(loops, LoopSet | LoopSet3D):
-        raise TypeError(f"loops must be a LoopSet or a LoopSet3D, not {type(loops).__name__}.")
+        loops = loops_for_map(smap, loops)
     axes = show_image(smap, axes)
-    loops.plot(axes, **style)
+    loops.plot(axes, numbers=numbers, **style)
     return axes
 
 

@@ -1,23 +1,26 @@
 """Choosing loops with the mouse."""
 
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
 import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
+from astropy.coordinates import SkyCoord
 from matplotlib.backend_bases import MouseButton
+from matplotlib.backend_tools import Cursors
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from sunpy.map import GenericMap
 
-from .._curves import EvenPoints
 from .._curveset import curves_of
 from .._geometry import Geometry
 from ..exceptions import WTMMWarning
 from ..guided import TOLERANCES, USUAL_TOLERANCE, trace_loop
-from ..loopset import LoopSet, geometry_of, require_loops
+from ..loopset import LoopSet, geometry_of, loops_for_map
 from ._images import show_image
 
 HELP = (
@@ -27,30 +30,36 @@ HELP = (
 KEPT, DROPPED, DRAFT = (0, 1, 1, 1), (1, 0.3, 0.3, 0.4), (1, 1, 0, 1)
 # In typographic points on the screen: a click this close to a curve is on it, and a careful one is this exact.
 CLICK_REACH, HAND_SHAKE = 4, 2
+# A click amends the loop so far, rather than extends it, if it turns back by more than this, and lies beside the middle
+# part of an earlier stretch: within this share of the stretch's length from it, and no nearer than this to its ends.
+TURNING_BACK, BESIDE, FROM_ENDS = np.radians(100), 0.35, 0.1
+BUSY = "Tracing... The very first trace compiles for up to a minute."
 # Backends that take clicks without a window of their own.
 BROWSER_BACKENDS = ("ipympl", "widget", "nbagg", "notebook", "webagg")
 
 
-def pick_loops(smap: GenericMap, loops: LoopSet | None = None, *, dark: bool = False) -> "LoopPicker":
+def pick_loops(smap: GenericMap, loops: LoopSet | SkyCoord | None = None, *, dark: bool = False) -> "LoopPicker":
     """
     Open a figure in which to trace, keep and drop loops with the mouse.
 
     ========================= ===================================================================================
     Click along a loop        Trace it with `~sunpy_wtmm.trace_loop`. The curve is renewed after every click
+    Click between two points  Add a point there, where the curve has strayed
     Enter, or right-click     End that loop, so that the next click begins another. Esc cancels it
     Click a curve             Drop it, or keep it again. Shift-click begins a new loop there instead
     A                         Drop all curves, or keep all if none is kept
     U, or Ctrl+Z              Undo
     ========================= ===================================================================================
 
-    Clicks are ignored while the toolbar zooms or pans. In a notebook, run ``%matplotlib widget`` first, which needs
-    ipympl. In a script, call `matplotlib.pyplot.show` before you read the result.
+    Clicks are ignored while the toolbar zooms or pans. In a script, call `matplotlib.pyplot.show` before you read the
+    result. In a notebook, run ``%matplotlib widget`` first, which needs the extra ``notebook`` (ipympl), and read the
+    result in a later cell.
 
     Parameters
     ----------
     smap : `~sunpy.map.GenericMap`
         The image.
-    loops : `~sunpy_wtmm.LoopSet`, optional
+    loops : `~sunpy_wtmm.LoopSet` or `~astropy.coordinates.SkyCoord`, optional
         Loops to begin with, as from `~sunpy_wtmm.detect_loops`. All are kept at first.
     dark : bool, optional
         Trace dark curves instead.
@@ -76,21 +85,41 @@ def pick_loops(smap: GenericMap, loops: LoopSet | None = None, *, dark: bool = F
     5
     """
     geometry = Geometry.of_map(smap)
-    if loops is not None:
-        require_loops(loops, "loops")
-    if loops is None or not geometry_of(loops).is_same_image(geometry):
-        loops = LoopSet.from_coords([] if loops is None else loops, smap)
-    picker: Any = plt.figure(FigureClass=LoopPicker, figsize=(8, 8), layout="constrained")
+    loops = LoopSet.from_coords([], smap) if loops is None else loops_for_map(smap, loops)
+    if not geometry_of(loops).is_same_image(geometry):
+        loops = LoopSet.from_coords(loops, smap)
+    picker: Any = plt.figure(FigureClass=LoopPicker, figsize=(7, 7), layout="constrained")
     picker.begin(smap, loops, dark)
-    backend = plt.get_backend()
-    if not picker.canvas.required_interactive_framework and not any(n in backend.lower() for n in BROWSER_BACKENDS):
+    if not _takes_clicks(picker):
         warnings.warn(
-            f"matplotlib's backend {backend} cannot take clicks. In a notebook, install ipympl and run %matplotlib "
-            "widget; elsewhere, choose a backend with windows, such as QtAgg. Or give points to trace_loop.",
+            f"matplotlib's backend {plt.get_backend()} cannot take clicks. In a notebook, pip install ipympl, restart "
+            "Jupyter and run %matplotlib widget; elsewhere, choose a backend with windows, such as QtAgg. Or give "
+            "points to trace_loop.",
             WTMMWarning,
             stacklevel=2,
         )
     return picker
+
+
+def _is_in_browser() -> bool:
+    return any(name in plt.get_backend().lower() for name in BROWSER_BACKENDS)
+
+
+def _takes_clicks(figure: Figure) -> bool:
+    return bool(figure.canvas.required_interactive_framework) or _is_in_browser()
+
+
+def _place_among(clicks: np.ndarray, new: np.ndarray) -> int:
+    """Give the index at which a new click belongs: the end, unless it goes back to between two earlier ones."""
+    if len(clicks) < 2:
+        return len(clicks)
+    # As complex numbers, a ratio gives the turn, and the place along and beside a stretch.
+    points, point = clicks @ [1, 1j], new @ [1, 1j]
+    with np.errstate(divide="ignore", invalid="ignore"):
+        turn = np.angle((point - points[-1]) / (points[-1] - points[-2]))
+        relative = (point - points[:-1]) / np.diff(points)
+    beside = np.where(np.abs(relative.real - 0.5) < 0.5 - FROM_ENDS, np.abs(relative.imag), np.inf)
+    return int(beside.argmin()) + 1 if abs(turn) > TURNING_BACK and beside.min() < BESIDE else len(clicks)
 
 
 @dataclass(frozen=True)
@@ -103,6 +132,11 @@ class _State:
     draft: LoopSet | None = None
     """The loop through those clicks."""
     note: str = ""
+
+    @property
+    def loops(self) -> LoopSet:
+        kept = self.finished[self.kept]
+        return kept if self.draft is None else kept + self.draft
 
 
 class LoopPicker(Figure):
@@ -124,9 +158,18 @@ class LoopPicker(Figure):
     @property
     def loops(self) -> LoopSet:
         """The loops that are kept, followed by the one being traced."""
-        state = self._history[-1]
-        kept = state.finished[state.kept]
-        return kept if state.draft is None else kept + state.draft
+        loops = self._history[-1].loops
+        if len(self._history) == 1 and not len(loops) and _is_in_browser():
+            message = "Nothing is picked yet. A notebook does not wait for clicks, so read the loops in a later cell."
+            warnings.warn(message, WTMMWarning, stacklevel=2)
+        return loops
+
+    def __repr__(self) -> str:
+        return f"<LoopPicker: {len(self._history[-1].loops)} kept so far, in .loops>"
+
+    def _ipython_display_(self) -> None:
+        # The backend shows the live figure. As a cell's value it would appear again, as a picture that takes no clicks.
+        print(repr(self))
 
     def _on_click(self, event: Any) -> None:
         if event.inaxes is not self._image_axes or self.canvas.widgetlock.locked():
@@ -138,7 +181,7 @@ class LoopPicker(Figure):
             is_shifted = "shift" in event.modifiers or event.key == "shift"
             under = None if state.clicks or is_shifted else self._curve_under(event)
             if under is None:
-                self._trace((*state.clicks, (event.xdata, event.ydata)))
+                self._add_click((event.xdata, event.ydata))
             else:
                 self._go_to(_State(state.finished, state.kept ^ (np.arange(len(state.kept)) == under)))
 
@@ -156,29 +199,55 @@ class LoopPicker(Figure):
 
     def _curve_under(self, event: Any) -> int | None:
         curves = curves_of(self._history[-1].finished)
-        if not len(curves):
-            return None
-        on_screen = self._image_axes.transData.transform(np.column_stack([curves.per_point[name] for name in "xy"]))
-        reach = CLICK_REACH * self.dpi / 72
-        even = EvenPoints.of(np.nan_to_num(on_screen), curves.starts, reach / 2)
-        distances = np.hypot(*(even.points - [event.x, event.y]).T)
-        return int(even.owners[distances.argmin()]) if distances.min() <= reach else None
+        pixels = np.column_stack([curves.per_point[name] for name in "xy"])
+        on_screen = self._image_axes.transData.transform(pixels) @ [1, 1j] - complex(event.x, event.y)
+        # The distance to each step of each curve, which is NaN where a point is hidden.
+        start, step = on_screen[:-1], np.diff(on_screen)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            distances = np.abs(start + step * np.clip((-start / step).real, 0, 1))
+        near = np.flatnonzero((distances <= CLICK_REACH * self.dpi / 72) & (np.diff(curves.owners) == 0))
+        return int(curves.owners[near[distances[near].argmin()]]) if len(near) else None
 
-    def _trace(self, clicks: tuple[tuple[float, float], ...]) -> None:
-        state = replace(self._history[-1], clicks=clicks, note="")
-        if len(clicks) > 1:
-            points = geometry_of(state.finished).to_world(*np.transpose(clicks))
+    def _add_click(self, click: tuple[float, float]) -> None:
+        state = self._history[-1]
+        place = _place_among(np.array(state.clicks), np.array(click))
+        clicks = (*state.clicks[:place], click, *state.clicks[place:])
+        if len(clicks) < 2:
+            self._go_to(replace(state, clicks=clicks, note=""))
+            return
+        try:
+            with self._busy(clicks):
+                draft, note = self._traced(clicks)
+        except ValueError as error:
             # What is raised in a callback may never be seen, so the figure shows it.
-            with warnings.catch_warnings(record=True, action="always", category=WTMMWarning) as caught:
-                try:
-                    draft = trace_loop(self._map, points, tolerance=self._tolerance(), dark=self._dark)
-                except ValueError as error:
-                    self._history[-1] = replace(self._history[-1], note=str(error))
-                    self._redraw()
-                    return
-            note = str(caught[-1].message) if caught else f"Significance {draft.summary['significance'][0]:.1f}."
-            state = replace(state, draft=draft, note=note)
-        self._go_to(state)
+            self._history[-1] = replace(state, note=str(error))
+            self._redraw()
+            return
+        if place < len(state.clicks):
+            note = f"Put between points {place} and {place + 1}; {note[0].lower()}{note[1:]}"
+        self._go_to(replace(state, clicks=clicks, draft=draft, note=note))
+
+    def _traced(self, clicks: tuple[tuple[float, float], ...]) -> tuple[LoopSet, str]:
+        """Give the loop through the clicks, and its last warning or else its significance."""
+        points = geometry_of(self._history[-1].finished).to_world(*np.transpose(clicks))
+        with warnings.catch_warnings(record=True, action="always", category=WTMMWarning) as caught:
+            draft = trace_loop(self._map, points, tolerance=self._tolerance(), dark=self._dark)
+        return draft, str(caught[-1].message) if caught else f"Significance {draft.summary['significance'][0]:.1f}."
+
+    @contextmanager
+    def _busy(self, clicks: tuple[tuple[float, float], ...]) -> Iterator[None]:
+        """Show the click, and that it is being worked on. An idle draw would come only afterwards."""
+        self.canvas.set_cursor(Cursors.WAIT)
+        if _takes_clicks(self):
+            self._marks.set_data(*np.transpose(clicks))
+            self._status.set_text(f"{BUSY}\n{HELP}")
+            self.canvas.draw()
+            if not _is_in_browser():
+                self.canvas.blit()
+        try:
+            yield
+        finally:
+            self.canvas.set_cursor(Cursors.POINTER)
 
     def _tolerance(self) -> u.Quantity:
         """Allow for a view so wide that the hand's own shake spans many of the image's pixels."""
@@ -203,5 +272,5 @@ class LoopPicker(Figure):
         self._curves.set_segments([curves.xy(index) for curves in shown for index in range(len(curves))])
         self._curves.set_color([*(KEPT if kept else DROPPED for kept in state.kept), DRAFT])
         self._marks.set_data(*np.reshape(state.clicks, (-1, 2)).T)
-        self._status.set_text(f"{len(self.loops)} kept. {state.note.partition('. ')[0]}\n{HELP}")
+        self._status.set_text(f"{len(state.loops)} kept. {state.note.partition('. ')[0]}\n{HELP}")
         self.canvas.draw_idle()

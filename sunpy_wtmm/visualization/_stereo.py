@@ -15,7 +15,7 @@ from .._curveset import coords_of, curves_of
 from .._drawing import distinct_colours, draw_curves, solar_axes
 from .._geometry import solar_radius
 from .._runtime.options import positive_quantity
-from ..loopset import LoopSet
+from ..loopset import LoopSet, loops_for_map
 from ..stereo import LoopSet3D
 from ..stereo._geometry.epipolar import require_sight_lines
 from ._images import plot_loops
@@ -65,7 +65,8 @@ def plot_matches(
         if loops is None:
             plot_loops(smap, matches, axes=panel, linewidth=1.4)
             continue
-        indices = np.asarray(table[name])
+        loops = loops_for_map(smap, loops)
+        indices = np.asarray(table[name] if name in table.colnames else [], int)
         unmatched = np.setdiff1d(np.arange(len(loops)), indices)
         plot_loops(smap, loops[unmatched], axes=panel, color="white", linewidth=0.6, linestyle=":")
         if isinstance(matches, LoopSet3D):
@@ -142,9 +143,8 @@ def plot_loops_3d(loops: LoopSet3D, *, axes: Any = None) -> Any:
     >>> axes = visualization.plot_loops_3d(reconstruct_loops(a.loops, b.loops))
     """
     if not isinstance(loops, LoopSet3D):
-        raise TypeError(
-            f"loops must be a LoopSet3D from reconstruct_loops or deproject_loops, not {type(loops).__name__}."
-        )
+        hint = "For one loop of a set, pass loops[[0]]." if isinstance(loops, SkyCoord) else "Use reconstruct_loops."
+        raise TypeError(f"loops must be a LoopSet3D, not {type(loops).__name__}. {hint}")
     axes = plt.figure(layout="constrained").add_subplot(projection="3d") if axes is None else axes
     axes.set(xlabel="West [Mm]", ylabel="North [Mm]", zlabel="Up [Mm]")
     coords = coords_of(loops)

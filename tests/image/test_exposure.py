@@ -3,6 +3,7 @@ import warnings
 import astropy.units as u
 import numpy as np
 import pytest
+import sunpy.map
 from astropy.time import Time
 from drawn import X, as_map
 
@@ -61,3 +62,36 @@ def test_the_switch():
         slit_levels(frames([20, 5], [0, 0], "DN"), per_second=True)
     with pytest.raises(TypeError, match="per_second"):
         slit_levels(frames([20, 5], [2, 0.5], "DN"), per_second="no")
+
+
+def changed(maps, data=lambda values: values, **keywords):
+    metas = [{**{key: value for key, value in smap.meta.items() if key != "exptime"}, **keywords} for smap in maps]
+    return [sunpy.map.Map(data(smap.data), meta) for smap, meta in zip(maps, metas, strict=True)]
+
+
+@pytest.mark.parametrize("keyword", ["sht_mdur", "exposure", "xposure"])
+def test_other_names_of_the_exposure(keyword):
+    maps = changed(frames([20, 5], [1, 1], None))
+    maps[0].meta[keyword], maps[1].meta[keyword] = 2, 0.5
+    np.testing.assert_allclose(slit_levels(maps).value, 10)
+
+
+def test_a_lost_exposure_is_noticed_only_if_it_changed():
+    slit_levels(changed(frames([20, 21], [1, 1], None)))
+    with pytest.warns(wtmm.WTMMWarning, match="reproject_to drops it"):
+        slit_levels(changed(frames([20, 5], [1, 1], None)))
+
+
+def test_a_bias_is_noticed_and_not_taken_for_a_rate():
+    maps = frames([20, 5], [2, 0.5], None)
+    with pytest.warns(wtmm.WTMMWarning, match="bias"):
+        assert slit_levels([sunpy.map.Map(smap.data + 700, smap.meta) for smap in maps]).unit == 1 / u.s
+
+
+@pytest.mark.parametrize(("dtype", "keywords"), [("u1", {}), ("f4", {"helioviewer": " "}), ("f4", {"hv_comment": "x"})])
+@pytest.mark.parametrize("unit", ["DN", "DN/s"])
+def test_a_picture_has_no_unit_and_is_never_divided(dtype, keywords, unit):
+    maps = changed(frames([20, 22], [1, 1], unit), lambda values: values.astype(dtype), exptime=2, **keywords)
+    assert u.allclose(slit_levels(maps), [20, 22] * u.one)
+    with pytest.warns(wtmm.WTMMWarning, match="grey levels"):
+        assert u.allclose(slit_levels(maps, per_second=True), [20, 22] * u.one)

@@ -81,10 +81,13 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
     lon, lat = angles.lon.to_value(u.rad), angles.lat.to_value(u.rad)
     on_sky = viewpoint.distance * np.column_stack([np.tan(lon), np.tan(lat) / np.cos(lon)])
 
+    is_cut = curves.per_curve.get("_cut", np.zeros(len(loops), bool))
     arcs, statuses = [], []
     for index, whole in enumerate(_chances_of_whole(loops)):
         sight = Sight(on_sky[curves.rows(index)], viewpoint.distance, viewpoint.solar_radius)
-        objection = _objection_to_ends(curves.xy(index), geometry.shape, whole) or _objection_to_curve(sight)
+        objection = _objection_to_ends(curves.xy(index), geometry.shape, whole, is_cut[index]) or _objection_to_curve(
+            sight
+        )
         if objection is None:
             arc = _with_doubt(fit_arc(sight), whole)
             objection = _objection_to_arc(arc)
@@ -125,12 +128,12 @@ def _objection_to_curve(sight: Sight) -> str | None:
     return "too straight" if off_chord.max() < STRAIGHT * sight.length else None
 
 
-def _objection_to_ends(pixels: np.ndarray, shape: tuple[int, int], whole: float) -> str | None:
+def _objection_to_ends(pixels: np.ndarray, shape: tuple[int, int], whole: float, is_cut: bool) -> str | None:
     if not np.isfinite(pixels).all():
         return "a fragment: part of it is hidden"
     inside = np.minimum(pixels + 0.5, np.subtract(shape[::-1], 0.5) - pixels).min(axis=1)
     # A curve that lies partly beyond the image was not cut by it.
-    if inside.min() > -1 and min(inside[0], inside[-1]) < BORDER:
+    if is_cut or (inside.min() > -1 and min(inside[0], inside[-1]) < BORDER):
         return "a fragment: it leaves the image"
     return "a fragment: an end is probably no foot" if whole < LIKELY_WHOLE else None
 

@@ -6,11 +6,11 @@ from training import guided
 
 
 def test_a_few_scenes_teach_the_network_part_of_what_the_shipped_one_knows():
-    fitted, shipped = guided.fit(scenes=3), load_network(evidence.WEIGHTS_FILE)
+    fitted, shipped = guided.fit(scenes=6), load_network(evidence.WEIGHTS_FILE)
     assert [layer.shape for layer in fitted.layers] == [layer.shape for layer in shipped.layers]
-    inputs, labels = guided.examples(np.random.default_rng(1), scenes=2)
+    inputs, labels = guided.examples(np.random.default_rng(1), scenes=3)
     right = [np.mean((network(inputs)[:, 0] > 0) == labels[:, 0]) for network in (fitted, shipped)]
-    assert 0.6 < right[0] < right[1]
+    assert 0.65 < right[0] < right[1]
 
 
 def test_the_wide_network_gives_the_matrix_products():

@@ -1,4 +1,5 @@
 import weakref
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -8,7 +9,9 @@ from sunpy.coordinates import propagate_with_solar_surface
 from tracking.swaying import START, X, arch, dated, image, noisy, top_in_pixels
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._curveset import curves_of
 from sunpy_wtmm._io.images import read_map
+from sunpy_wtmm.loopset import geometry_of
 
 FRAMES = np.arange(13)
 
@@ -40,6 +43,36 @@ def test_jitter_is_taken_out_and_the_sway_left_in():
     maps = noisy([image(*each, points=2000) for each in zip(rises, jitters, strict=True)])
     assert np.std(top_in_pixels(measured(maps, remove_jitter=True)) - rises) < 0.05
     assert np.std(top_in_pixels(measured(maps)) - rises - jitters[:, 1]) < 0.05
+
+
+@pytest.mark.parametrize("size", [3, 13])
+def test_large_jitter_is_no_motion_anywhere_on_the_loop_in_any_order(size):
+    jitters = size * np.column_stack([np.sin(FRAMES[:7] - 3), np.sin(2 * (FRAMES[:7] - 3))])
+    maps = noisy([image(0, jitter, points=2000) for jitter in jitters])
+    [forwards], [backwards] = (wtmm.measure_motion(each, arch(maps[3])) for each in (maps, iter(maps[::-1])))
+    assert np.abs(forwards.displacement).max() < 0.1 * u.Mm
+    assert u.allclose(forwards.displacement, backwards.displacement)
+
+
+def test_loops_with_unknown_points_and_widths_are_measured_as_far_as_they_go():
+    maps = dated([image(0), image(0.5)])
+    loops = arch(maps[0]) + arch(maps[0]) + arch(maps[0])
+    curves = curves_of(loops)
+    x = np.where(
+        (curves.owners == 2) | ((curves.owners == 1) & (curves.per_point["x"] < 40)), np.nan, curves.per_point["x"]
+    )
+    spoilt = replace(
+        curves, per_point={**curves.per_point, "x": x}, per_curve={"width": [3, np.nan, np.nan] * u.arcsec}
+    )
+    motions = wtmm.measure_motion(maps, wtmm.LoopSet(spoilt, geometry_of(loops), {}), remove_jitter=False)
+    assert [np.ptp(top_in_pixels(each)) for each in motions] == pytest.approx([0.5, 0.5, np.nan], abs=0.1, nan_ok=True)
+
+
+def test_a_gap_in_time_is_drawn_blank():
+    maps = dated([image()] * 40)
+    mesh = measured(maps[:3] + maps[37:]).plot()
+    edges, is_drawn = mesh.get_coordinates()[0, :, 0], ~np.ma.getmaskarray(mesh.get_array()).all(axis=0)
+    assert np.diff(edges)[is_drawn].tolist() == pytest.approx([12] * 6)
 
 
 @pytest.mark.parametrize("dark", [0, 4])

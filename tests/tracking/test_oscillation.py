@@ -104,6 +104,26 @@ def test_the_error_of_a_period_covers_its_aliases():
         assert abs(fit.period - 150 * u.s) < 3 * fit.period_error < 30 * u.s
 
 
+def test_a_gap_of_hours_leaves_the_period_as_uncertain_as_in_one_run():
+    t = np.r_[0:40, 900:940] * 12.0
+    fit = fit_oscillation(t * u.s, (np.sin(2 * np.pi * t / 250) + np.r_[noise(2, 0.2), noise(3, 0.2)]) * u.Mm)
+    assert abs(fit.period - 250 * u.s) < 3 * fit.period_error < 20 * u.s
+
+
+@pytest.mark.parametrize(
+    ("t", "period"),
+    [
+        (np.add.outer(2 * T[:20], [0, 2]), 300),
+        (np.add.outer(2 * T[:13], [0, 3, 6]), 250),
+        (np.r_[2 * T[:25], 1500 + T[:15] / 6], 50),
+    ],
+    ids=["pairs", "triples", "a fast spell"],
+)
+def test_uneven_times_give_no_alias(t, period):
+    values = np.sin(2 * np.pi * t.ravel() / period) + noise(0)[: t.size]
+    assert u.allclose(fit_oscillation(t.ravel() * u.s, values * u.Mm).period, period * u.s, rtol=0.02)
+
+
 def test_values_that_only_alternate_are_no_oscillation():
     frames = np.arange(40)
     values = (-1.0) ** frames + np.random.default_rng(0).normal(0, 0.2, 40)

@@ -10,7 +10,6 @@ from tracking.swaying import BLANK, CADENCE, MM_PER_PIXEL, START, arch, image, n
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm.cli import main
-from sunpy_wtmm.cli._commands.oscillations import _verdict
 from sunpy_wtmm.tracking import Motion
 from sunpy_wtmm.tracking._oscillations.finding import oscillations_in
 
@@ -96,11 +95,12 @@ def test_from_images_to_a_table(swaying_maps):
         wtmm.find_oscillations(swaying_maps[:3], loops)
 
 
-@pytest.mark.parametrize(("period", "chance", "is_doubted"), [(400, 1e-3, True), (400, 1e-6, False), (60, 1e-3, False)])
-def test_the_command_doubts_a_weak_wave_of_few_cycles(period, chance, is_doubted):
-    row = {"loop": 0, "amplitude": 1 * u.Mm, "period": period * u.s, "start": START, "stop": START + 1200 * u.s}
-    text = _verdict(row | {"false_alarm_probability": chance, "blended_with": np.ma.masked})
-    assert text.endswith("only wanders: there are just 3.0 cycles") == is_doubted
+@pytest.mark.parametrize("frames", [3, 6])
+def test_a_smooth_wander_is_no_wave(frames):
+    kicks = np.random.default_rng(0).normal(0, 0.6, (25, len(T) + 40))
+    wanders = ndimage.gaussian_filter1d(kicks, frames)[:, 20:-20]
+    table = oscillations_in([motion(wander, seed) for seed, wander in enumerate(wanders)], ALL_PERIODS)
+    assert table["significant"].sum() <= 1
 
 
 def test_the_command_writes_a_table_and_a_picture(swaying_maps, capsys):

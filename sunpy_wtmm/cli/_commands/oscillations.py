@@ -11,9 +11,6 @@ from .._arguments import LOOP_OPTIONS, SHARED_OPTIONS, TABLE, add_command, add_l
 from .._files import DOTS_PER_INCH, check_picture, checked_table_output, expanded, read_image, save_table
 from .._sequences import add_rotation_switch, read_in_turn
 
-# A smooth wander can pass for a wave of so few cycles, but hardly with a lower false-alarm probability than this.
-FEW_CYCLES, BEYOND_A_WANDER = 6, 1e-4
-
 
 def describe(commands: Any) -> None:
     """Describe the command and its arguments."""
@@ -100,9 +97,6 @@ def _verdict(row: Any) -> str:
     text = f"Loop {row['loop']} sways by {row['amplitude']:.2g} with a period of {row['period']:.4g}"
     if row["blended_with"] is not np.ma.masked:
         text += f", or is blended with loop {row['blended_with']}"
-    cycles = (row["stop"] - row["start"]).sec / row["period"].to_value("s")
-    if cycles <= FEW_CYCLES and row["false_alarm_probability"] > BEYOND_A_WANDER:
-        text += f", or only wanders: there are just {cycles:.1f} cycles"
     return text
 
 

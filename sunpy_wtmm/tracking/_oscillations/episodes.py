@@ -8,6 +8,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .._timing import finest_cadence
 from .red_noise import NoiseModels, Remainders
 from .waves import FREQUENCIES_PER_PEAK, Finding, Trial, Wave, WaveFitter, chance_of, trend_terms
 
@@ -15,6 +16,9 @@ from .waves import FREQUENCIES_PER_PEAK, Finding, Trial, Wave, WaveFitter, chanc
 FEWEST_CYCLES, FEWEST_SAMPLES = 3.0, 10
 # A start or a stop within the sequence must gain this much log-likelihood, as there are many places to put it.
 EDGE_COST = 3.0
+# With fewer cycles than this, too few lower frequencies show how much the loop wanders by itself. Each cycle short of
+# it costs this much log-likelihood; see benchmarks/waves.py.
+ENOUGH_CYCLES, COST_PER_CYCLE = 3.5, 3.0
 # Each length of window is this share of the last, and windows of one length begin this share of it apart.
 SHRINKING, HOP = 0.6, 0.25
 # So many starts or stops are tried at a time.
@@ -43,36 +47,57 @@ class Survey:
     def _left(self) -> Remainders:
         return self.noise.remainders(self.series, trend_terms(self.t))
 
+    @cached_property
+    def _step(self) -> float:
+        return finest_cadence(self.t)
+
+    @cached_property
+    def _cells(self) -> np.ndarray:
+        """Each frame's index on an even grid of times."""
+        return np.rint(self.t / self._step).astype(int)
+
+    @cached_property
+    def _whitened(self) -> np.ndarray:
+        """A row per series on that grid, whitened for its likeliest noise. Its squares add up to 1."""
+        models, series = self._left.log_likelihoods().argmax(axis=0), np.arange(self.series.shape[1])
+        residuals = self._left.residuals[models, :, series] / np.sqrt(self._left.misfits[models, series])[:, None]
+        return np.array([np.bincount(self._cells, each) for each in residuals], np.float32)
+
     def hints(self, lowest: float, highest: float) -> list[Hint]:
         """Give the best steady wave in each length of window, the best of them first."""
-        step = np.median(np.diff(self.t))
-        cells = np.rint(self.t / step).astype(int)
-        count, models = self.series.shape[1], self._left.log_likelihoods().argmax(axis=0)
-        residuals, present = np.zeros((count, cells[-1] + 1)), np.bincount(cells)
-        np.add.at(residuals.T, cells, self._left.residuals[models, :, np.arange(count)].T)
-        residuals /= np.sqrt(self._left.misfits[models, np.arange(count)])[:, None]
-
-        hints, length = [], len(present)
-        while length >= FEWEST_SAMPLES:
-            size = fft.next_fast_len(FREQUENCIES_PER_PEAK * length, real=True)
-            frequencies = fft.rfftfreq(size, step)
-            slowest = lowest if length == len(present) else max(lowest, FEWEST_CYCLES / (length * step))
-            searched = np.flatnonzero((frequencies > slowest - frequencies[1]) & (frequencies <= highest))
-            starts = np.linspace(0, len(present) - length, round((len(present) / length - 1) / HOP) + 1).astype(int)
-            samples = sliding_window_view(present, length)[starts].sum(axis=1)
-            starts, samples = starts[samples >= FEWEST_SAMPLES], samples[samples >= FEWEST_SAMPLES]
-            if not len(searched) or not len(starts):
-                break
-            spectra = fft.rfft(sliding_window_view(residuals, length, axis=1)[:, starts], size)[..., searched]
-            explained = np.minimum(2 * np.abs(spectra) ** 2 / samples[:, None], 0.99)
-            edges = (starts > 0).astype(int) + (starts < starts[-1])
-            gains = -self._left.freedom / 2 * np.log1p(-explained) - EDGE_COST * edges[:, None]
-            series, window, peak = np.unravel_index(gains.argmax(), gains.shape)
-            first, last = np.searchsorted(cells, [starts[window], starts[window] + length])
-            stop = self.t[last - 1] if last < len(cells) else np.inf
-            hints.append(Hint(gains.max(), Wave(frequencies[searched[peak]], 0.0, self.t[first], stop), int(series)))
+        hints, length = [], self._whitened.shape[1]
+        while length >= FEWEST_SAMPLES and (hint := self._best_hint(length, lowest, highest)):
+            hints.append(hint)
             length = int(SHRINKING * length)
+            lowest = max(lowest, FEWEST_CYCLES / (length * self._step))
         return sorted(hints, reverse=True)
+
+    def _best_hint(self, length: int, lowest: float, highest: float) -> Hint | None:
+        """Find the highest peak in the spectra of all series, in all windows of so many cells."""
+        size = fft.next_fast_len(FREQUENCIES_PER_PEAK * length, real=True)
+        frequencies = fft.rfftfreq(size, self._step)
+        searched = np.flatnonzero((frequencies > lowest - frequencies[1]) & (frequencies <= highest))
+        starts, firsts, ends = self._windows(length)
+        if not len(searched) or not len(starts):
+            return None
+
+        windows = sliding_window_view(self._whitened, length, axis=1)[:, starts]
+        power = np.array([np.abs(fft.rfft(each, size)[:, searched]) ** 2 for each in windows])
+        explained = np.minimum(2 * power.max(axis=-1) / (ends - firsts), 0.99)
+        edges = 1 * (firsts > 0) + 1 * (ends < len(self.t))
+        gains = -self._left.freedom / 2 * np.log1p(-explained) - EDGE_COST * edges
+
+        series, window = np.unravel_index(gains.argmax(), gains.shape)
+        frequency = frequencies[searched[power[series, window].argmax()]]
+        stop = self.t[ends[window] - 1] if ends[window] < len(self.t) else np.inf
+        return Hint(gains.max(), Wave(frequency, 0.0, self.t[firsts[window]], stop), int(series))
+
+    def _windows(self, length: int) -> np.ndarray:
+        """Give for each window that holds enough frames its first cell, its first frame, and one past its last."""
+        spare = self._whitened.shape[1] - length
+        starts = np.linspace(0, spare, round(spare / length / HOP) + 1).astype(int)
+        firsts, ends = np.searchsorted(self._cells, [starts, starts + length])
+        return np.array([starts, firsts, ends])[:, ends - firsts >= FEWEST_SAMPLES]
 
     def smallest_amplitudes(self, frequency: float, tries: float, chance: float) -> np.ndarray:
         """Give for each series the amplitude of a steady wave that would be found nine times in ten."""
@@ -107,7 +132,7 @@ def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tri
         best = steady
     if not band[0] <= best.wave.frequency <= band[1] or not _lasts(fitter, best.wave):
         return Finding(best, [], 1.0)
-    chance = fitter.false_alarm_probability(best, tries * np.exp(EDGE_COST * _edges(best.wave)), limit)
+    chance = fitter.false_alarm_probability(best, tries * np.exp(_cost(best.wave)), limit)
     if chance >= limit:
         return Finding(best, [], chance)
     rivals = fitter.rivals(best, *band)
@@ -116,6 +141,10 @@ def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tri
 
 def _edges(wave: Wave) -> int:
     return int(wave.start > 0) + int(np.isfinite(wave.stop))
+
+
+def _cost(wave: Wave) -> float:
+    return EDGE_COST * _edges(wave) + COST_PER_CYCLE * max(ENOUGH_CYCLES - wave.frequency, 0)
 
 
 def net_gain(trial: Trial) -> float:

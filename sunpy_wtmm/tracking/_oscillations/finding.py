@@ -15,9 +15,9 @@ from sunpy.map import GenericMap
 from ...loopset import LoopSet
 from .._motion.motion import Motion, measure_motion, passes_near
 from .._ranges import checked_periods, require_enough_frames
-from .._timing import FEWEST_POINTS
+from .._timing import FEWEST_POINTS, finest_cadence
 from .episodes import Hint, Survey, best_episode, net_gain
-from .fitting import FALSE_ALARM_LIMIT, TRIES_PER_CYCLE, described, frequency_range
+from .fitting import FALSE_ALARM_LIMIT, described, frequency_range
 from .red_noise import ROUNDING, WHITE, NoiseModels, wild_points
 from .waves import TREND_TERMS, Finding, Wave, WaveFitter, chance_of, trend_terms, without_wild_points
 
@@ -25,12 +25,12 @@ from .waves import TREND_TERMS, Finding, Wave, WaveFitter, chance_of, trend_term
 LEAST_SHARE = 0.7
 # Motion is averaged over stretches of 1, 3, 9... places, as a kink mode moves a long stretch as one.
 GROWTH = 3
-# The stretches overlap, and count as this many independent tries each; see benchmarks/waves.py.
-TRIES_PER_STRETCH = 1.0
 # A rough wave is refined if that might make it significant, by adding this much to its log-likelihood. So many are.
 HOPE, MOST_HINTS = 5.0, 2
 # A blend distorts a wave, so periods count as the same if they differ by this share more than their errors allow.
 SAME_PERIOD = 0.05
+# In frames, gaps included: a month at AIA's cadence. The spectra take memory in proportion.
+LONGEST_SPAN = 220_000
 UNITS = {
     "period": u.s,
     "period_error": u.s,
@@ -58,13 +58,13 @@ def find_oscillations(
 
     Each loop's motion is measured, and searched in stretches of every length for a steady or damped wave that lasts
     all or part of the time. Significance allows for red noise and for all that was searched, so that a still loop is
-    called significant about once in a hundred times. One that wanders smoothly passes more often, with six cycles or
-    fewer; :doc:`/how_to/oscillations` says what to check.
+    called significant about once in a hundred times. A wave of fewer than three and a half cycles must be
+    the clearer for it. :doc:`/how_to/oscillations` says what to check.
 
     Parameters
     ----------
     maps : `~sunpy.map.MapSequence` or iterable of `~sunpy.map.GenericMap`
-        Ten or more from one observer, in any order. They are read once, one at a time.
+        Ten or more from one observer, in any order. They are taken once, one at a time.
     loops : `~sunpy_wtmm.LoopSet` or `~astropy.coordinates.SkyCoord`
         As seen in any one of them, best the middle one.
     periods : pair of `~astropy.units.Quantity`, optional
@@ -113,6 +113,8 @@ def oscillations_in(motions: list[Motion], periods: tuple[float, float]) -> QTab
     if motions:
         start, seconds = motions[0].times[0], (motions[0].times - motions[0].times[0]).sec
         require_enough_frames(len(seconds))
+        if seconds[-1] > LONGEST_SPAN * finest_cadence(seconds):
+            raise ValueError(f"The frames span {seconds[-1]:.3g} s, nearly all of it gaps. Search each run by itself.")
         t, band = seconds / seconds[-1], frequency_range(seconds, periods)
         noise = NoiseModels.of(t, np.ones(len(t)))
         rows = [_LoopSearch(motion, t, seconds[-1] * u.s, band, noise).row() for motion in motions]
@@ -185,7 +187,7 @@ class _LoopSearch:
     @property
     def tries(self) -> float:
         """How many independent stretches and frequencies are searched."""
-        return TRIES_PER_STRETCH * self.stretches.shape[1] * TRIES_PER_CYCLE * (self.band[1] - self.band[0] + 1)
+        return self.stretches.shape[1] * (self.band[1] - self.band[0] + 1)
 
     def _bridged(self, values: np.ndarray, known: np.ndarray) -> np.ndarray:
         return np.interp(self.t, self.t[known], values[known])

@@ -7,6 +7,7 @@ import astropy.units as u
 import numpy as np
 
 from .._ranges import checked_periods
+from .._timing import finest_cadence
 from .red_noise import ROUNDING, WHITE
 from .series import as_times, checked_series, seconds_since
 from .waves import RIVALRY, TREND_TERMS, Finding, Solution, Trial, WaveFitter, without_wild_points
@@ -17,8 +18,6 @@ FEWEST_CYCLES = 1.5
 # In cycles over the series. Closer to one cycle in two samples, a wave has no definite amplitude, and may be no more
 # than exposures that alternate.
 BELOW_NYQUIST = 0.5
-# Searching in frequency and decay counts as this many tries per cycle in the range; see benchmarks/waves.py.
-TRIES_PER_CYCLE = 1.0
 # So many peaks of each spectrum are judged, and the best of those refined.
 PEAKS = 3
 # In samples, gaps included. The spectra take memory in proportion.
@@ -169,7 +168,7 @@ def fit_oscillation(times: Any, displacement: Any, *, error: Any = None, periods
 
 def frequency_range(seconds: np.ndarray, periods: tuple[float, float]) -> tuple[float, float]:
     """Give the frequencies to search, in cycles over the series: those of ``periods`` that it can show."""
-    span, cadence = np.ptp(seconds), np.median(np.diff(seconds))
+    span, cadence = np.ptp(seconds), finest_cadence(seconds)
     if span > LONGEST_SERIES * cadence:
         raise ValueError(f"The times span {span:.3g} s in steps of {cadence:.3g} s. Take each run of them by itself.")
     fastest, slowest = span / (span / (2 * cadence) - BELOW_NYQUIST), span / FEWEST_CYCLES
@@ -190,7 +189,7 @@ def _search(fitter: WaveFitter, lowest: float, highest: float) -> Finding:
     best = max(trials)
     if not lowest <= best.wave.frequency <= highest:
         return Finding(best, [], 1.0)
-    tries = TRIES_PER_CYCLE * (highest - lowest + 1)
+    tries = highest - lowest + 1
     if (chance := fitter.false_alarm_probability(best, tries, FALSE_ALARM_LIMIT)) >= FALSE_ALARM_LIMIT:
         return Finding(best, trials, chance)
     trials += fitter.rivals(best, lowest, highest)

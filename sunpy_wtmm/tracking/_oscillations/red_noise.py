@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from scipy import linalg, ndimage, signal
 
-from .._timing import FEWEST_POINTS
+from .._timing import FEWEST_POINTS, usual_step
 
 # The wander is white noise through one or two low-pass stages, whose memories are in samples. A long memory makes a
 # random walk of one stage, and a smooth drift of two.
@@ -20,8 +20,9 @@ STRENGTHS = 9
 LOWEST_CROSSOVER, HIGHEST_CROSSOVER = 0.01, 6.0
 # Series are often filtered before they are fitted. In samples: the widths of running means and the σ of Gaussians; and
 # how far the filtered noise stands above the white, as a variance.
-RUNNING_MEANS, GAUSSIANS = (2, 3, 4, 5, 6, 7, 9, 11), (0.6, 0.8, 1.0, 1.2, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0)
-FILTERED_LEVELS = (3.0, 30.0, 1e3, 1e6, 1e9)
+RUNNING_MEANS = (2, 3, 4, 5, 6, 7, 9, 11)
+GAUSSIANS = (0.6, 0.8, 1.0, 1.2, 1.5, 1.75, 2.0, 2.5, 3.0, 4.0, 5.5, 8.0)
+FILTERED_LEVELS = (3.0, 10.0, 30.0, 100.0, 1e3, 1e6, 1e9)
 # So many points tell which few filters are worth trying on the whole series.
 FILTER_SAMPLE, LIKELY_FILTERS = 200, 10
 # In robust standard deviations: a point this far from its neighbours is a failed measurement.
@@ -140,7 +141,7 @@ class NoiseModels:
 
 def _wanders(t: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Give the differences that undo each wander, and the variance of the independent kicks that are then left."""
-    steps = np.diff(t, prepend=-np.inf) / np.median(np.diff(t))
+    steps = np.diff(t, prepend=-np.inf) / usual_step(t)
     span = steps[1:].sum()
     crossovers = np.geomspace(max(2 / span, LOWEST_CROSSOVER), HIGHEST_CROSSOVER, STRENGTHS)
     kinds = [(*wander, crossover) for wander in WANDERS for crossover in crossovers]

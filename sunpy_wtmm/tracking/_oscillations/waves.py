@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, optimize, special
 
+from .._timing import finest_cadence
 from .red_noise import ROUNDING, NoiseModels, wild_points
 
 TREND_TERMS = 3
@@ -17,10 +18,12 @@ FASTEST_DECAY, SHORTEST_LIFE = 1.2, 3.0
 SLOWEST_CYCLES = 0.4
 # The variance that a noisy stretch adds, and the log of the odds against there being one.
 BURST, BURST_PENALTY = 8.0, 1.0
-# The log of the odds against each way in which a series may have been smoothed. If it was, that is plain to see.
-FILTER_PENALTY = 4.0
+# The log of the odds against each way in which a series may have been smoothed. Loops wander so by themselves.
+FILTER_PENALTY = 1.5
 # Another period is a rival while its log-likelihood is within this of the best, which is 3.5 standard errors.
 RIVALRY, MOST_RIVALS = 6.0, 60
+# A peak with less than this share of the highest one's power cannot become a rival.
+HIGH_PEAK = 0.5
 # As a false-alarm probability: a wave that may have lost its first crests as wild points.
 WORTH_A_SECOND_LOOK = 0.01
 # The spectra round times to this share of a sample, and have this many frequencies to a peak's width.
@@ -93,8 +96,8 @@ class WaveFitter:
 
     @cached_property
     def cadence(self) -> float:
-        """The usual time between samples."""
-        return float(np.median(np.diff(self.t)))
+        """The time between samples, where they are densest."""
+        return finest_cadence(self.t)
 
     @cached_property
     def fastest(self) -> float:
@@ -152,7 +155,7 @@ class WaveFitter:
 
     def peaks(self, model: int, lowest: float, highest: float, like: Wave | None = None) -> list[Wave]:
         """
-        List the peaks of the spectrum in a range of frequencies, the highest first, each with its best decay.
+        List the high peaks of the spectrum in a range of frequencies, the highest first, each with its best decay.
 
         Whitening turns a damped wave into one of the same frequency and decay, so a Fourier transform of the
         whitened values, under each envelope in turn, tries them all. With ``like``, only its envelope is tried.
@@ -176,7 +179,7 @@ class WaveFitter:
             decays[here > power] = shape.decay
             power = np.maximum(power, here)
         padded = np.pad(power, 1)
-        tops = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]))
+        tops = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]) & (power >= HIGH_PEAK * power.max()))
         return [Wave(frequencies[top], decays[top]) for top in tops[np.argsort(-power[tops], kind="stable")]]
 
     def false_alarm_probability(self, trial: Trial, tries: float, limit: float) -> float:
@@ -195,17 +198,10 @@ class WaveFitter:
         return chance
 
     def rivals(self, best: Trial, lowest: float, highest: float) -> list[Trial]:
-        """Refine the peaks of the spectrum in turn, until several in a row fall far short of the best."""
-        trials, misses = [best], 0
-        for peak in self.peaks(best.model, lowest, highest, best.wave)[:MOST_RIVALS]:
-            if abs(peak.frequency - best.wave.frequency) < 1 / FREQUENCIES_PER_PEAK:
-                continue
-            guess = self.tried(best.wave._replace(frequency=peak.frequency))
-            trials.append(self.refined(guess) if guess.gain > best.gain / 2 else guess)
-            misses = misses + 1 if trials[-1].gain < max(trials).gain - RIVALRY else 0
-            if misses == 2:
-                break
-        return trials
+        """Refine the other high peaks of the spectrum. Across a long gap, its grid is too coarse to rank them."""
+        frequencies = [peak.frequency for peak in self.peaks(best.model, lowest, highest, best.wave)[:MOST_RIVALS]]
+        others = [each for each in frequencies if abs(each - best.wave.frequency) > 1 / FREQUENCIES_PER_PEAK]
+        return [best, *(self.refined(self.tried(best.wave._replace(frequency=each))) for each in others)]
 
     def weights(self, trial: Trial) -> np.ndarray:
         """Fit the weights of the trend, the cosine and the sine."""

@@ -11,6 +11,7 @@ from .exceptions import WTMMWarning as WTMMWarning
 from .guided import trace_loop as trace_loop
 from .loopset import LoopSet as LoopSet
 from .measurement import measure_loops as measure_loops
+from .measurement import measure_plasma as measure_plasma
 from .measurement import straighten as straighten
 from .statistics import length_statistics as length_statistics
 from .statistics import scaling_indices as scaling_indices

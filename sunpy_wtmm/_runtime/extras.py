@@ -11,6 +11,7 @@ REQUIREMENTS = {
     "asdf": ["sunpy[asdf]", "asdf-astropy>=0.10"],
     "dask": ["dask[array,distributed]"],
     "jpeg2000": ["sunpy[jpeg2000]"],
+    "plasma": ["demregpy>=0.6.2"],
 }
 
 

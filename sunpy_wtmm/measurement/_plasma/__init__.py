@@ -1,0 +1,1 @@
+"""Temperature and density from several channels. Start at `plasma`."""

@@ -9,7 +9,7 @@ from ..._photometry.profiles import PEAK_PER_WIDENING
 # A tube is resolved if its own σ² is this many errors above 0, and its σ at least this share of the blur's.
 RESOLVED_ERRORS, FINEST_SHARE = 2.0, 0.5
 # No real tube is quite Gaussian, nor any blur, so σ is known at best to this share.
-LEAST_WIDTH_ERROR = 0.01
+LEAST_WIDTH_ERROR = 0.025
 
 
 class Density(NamedTuple):
@@ -25,7 +25,7 @@ class Density(NamedTuple):
         cls, emission: np.ndarray, emission_error: np.ndarray, sigma: np.ndarray, sigma_error: np.ndarray, blur: np.ndarray
     ) -> Self:
         """Take the emission measure in cm⁻⁵ and the σ, as seen and of the blur, in cm. Errors are shares."""
-        sigma_error = np.maximum(sigma_error, LEAST_WIDTH_ERROR)
+        sigma_error = np.hypot(sigma_error, LEAST_WIDTH_ERROR)
         own, own_error = sigma**2 - blur**2, 2 * sigma**2 * sigma_error
         finest = (FINEST_SHARE * blur) ** 2
         is_lower_limit = own < np.maximum(RESOLVED_ERRORS * own_error, finest)

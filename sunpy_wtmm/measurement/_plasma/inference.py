@@ -12,9 +12,9 @@ from .temperature import Grid, Plasma
 
 STATUSES = ("ok", "no data", "too faint", "ambiguous", "out of range")
 # In units of the noise: less light gives no temperature. A point of a loop that is known to be there needs less.
-LEAST_CONTRAST, LEAST_POINT_CONTRAST = 4.0, 2.5
-# In log T: with a larger error, the temperature is not known to within a factor of 2.
-LARGEST_ERROR = 0.15
+LEAST_CONTRAST, LEAST_POINT_CONTRAST = 3.0, 2.5
+# If quite another temperature is likelier than this, none is given.
+LARGEST_DOUBT = 0.25
 # In log T: a temperature this near an end of the range that was searched may well lie beyond it.
 EDGE = 0.05
 # Rates are averaged along a loop until its temperature has about this error in log T, and its light this contrast.
@@ -100,7 +100,7 @@ def _along(light: Light, grid: Grid, whole: Plasma, reach: np.ndarray) -> Plasma
     is_fitted[axes.starts[1:] - 1] = True
     rows = np.flatnonzero(is_fitted)
     # A loop whose own temperature is in doubt says little about its points'.
-    expected = axes.per_point(np.where(whole.log_t_error < LARGEST_ERROR, whole.log_t, np.nan))
+    expected = axes.per_point(np.where(whole.doubt < LARGEST_DOUBT, whole.log_t, np.nan))
     found = grid.fit(*light.along_loops(reach, rows), _near(grid, expected[rows]))
     return Plasma(*interpolate_rows(samples, rows, np.column_stack(found)).T)
 
@@ -115,7 +115,7 @@ def _status(plasma: Plasma, has_data: np.ndarray, grid: Grid, least_contrast: fl
     reasons = {
         "no data": ~has_data,
         "too faint": plasma.contrast < least_contrast,
-        "ambiguous": plasma.log_t_error > LARGEST_ERROR,
+        "ambiguous": plasma.doubt > LARGEST_DOUBT,
         "out of range": to_edge < EDGE,
     }
     return np.select(list(reasons.values()), [STATUSES.index(name) for name in reasons], STATUSES.index("ok"))

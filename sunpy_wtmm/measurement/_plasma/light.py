@@ -4,13 +4,13 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._photometry.fitting import SCATTER_REACH, Tubes
+from ..._photometry.fitting import Tubes
 from ..._photometry.tubes import Axes
 
 # Correlations come from few places, so they are trusted only this far.
-CORRELATION_TRUST = 0.85
+CORRELATION_TRUST = 0.8
 # In σ: the background's structure is mostly shorter than this, so it averages down as noise does over longer stretches.
-STRUCTURE_REACH = 5.0
+STRUCTURE_REACH = 4.0
 # In images without noise, no rate is taken to be known better than this share of the largest.
 FINEST = 1e-6
 
@@ -38,7 +38,7 @@ class Light(NamedTuple):
         beside = fit.left.peak_beside * per_second[:, None, None] * np.sqrt(fit.overlap) * has_data
 
         # All channels get the same weights, so that their averages are of the same plasma.
-        variance = axes.smoothed(np.mean(beside**2, axis=1), has_data, SCATTER_REACH * size)
+        variance = axes.smoothed(np.mean(beside**2, axis=1), has_data, STRUCTURE_REACH * size)
         variance += (FINEST * np.abs(rates).max()) ** 2 + 1e-100
         roughness = np.mean(variance / axes.per_point(axes.means(variance)), axis=0)
         weights = has_data * fit.weights.min(axis=0) / roughness

@@ -15,10 +15,16 @@ from .response import STEP, Response
 SPREADS = np.array([0.05, 0.07, 0.1, 0.14, 0.2, 0.28, 0.4])
 # Before the light is looked at, a spread's odds fall by this power of it: most single loops are nearly isothermal.
 NARROWNESS = 2
+# Those of an emission measure fall by this power of it, so a temperature that the channels hardly see is unlikely.
+RARITY = 1.0
+# The noise's own estimate counts as this many channels, against what the misfit says of it.
+NOISE_TRUST = 4
 # However bright the loop, neither its profile nor its spread is a Gaussian to better than this share of each rate.
 MODEL_ERROR = 0.04
 # The share of the probability that lies outside twice the error, on each side.
 TAIL = 0.023
+# In log T: values within this of the estimate belong to its minimum.
+SAME_MINIMUM = 0.2
 # This many rows are fitted at a time, to keep the grid in the processor's cache.
 BATCH = 64
 
@@ -29,6 +35,8 @@ class Plasma(NamedTuple):
     log_t: np.ndarray
     log_t_error: np.ndarray
     """Half of the distance that holds 95% of the probability, in whatever minimum."""
+    doubt: np.ndarray
+    """The probability that lies outside the estimate's minimum."""
     spread: np.ndarray
     emission: np.ndarray
     """In cm⁻⁵."""
@@ -81,10 +89,10 @@ class Grid(NamedTuple):
         least = chi_squared[np.arange(count), best]
         misfit = np.maximum(least, 0) / (channels - 2)
 
-        # A poor fit shows that the errors are too small, so they are raised to match it.
-        raised = np.maximum(misfit, 1)[:, None]
+        # A poor fit shows that the errors are too small, so they are raised.
+        raised = np.maximum((NOISE_TRUST + least) / (NOISE_TRUST + channels - 2), 1)[:, None]
         log_odds = ((least[:, None] - chi_squared) / (2 * raised)).reshape(count, *self.emission.shape)
-        log_odds += log_prior[:, None] - NARROWNESS * np.log(SPREADS)[:, None]
+        log_odds += log_prior[:, None] - NARROWNESS * np.log(SPREADS)[:, None] - RARITY * np.log(self.emission)
         chances = np.exp(np.maximum(log_odds - log_odds.max(axis=(1, 2), keepdims=True), -60))
         chances /= chances.sum(axis=(1, 2), keepdims=True)
 
@@ -92,18 +100,26 @@ class Grid(NamedTuple):
         log_t_error = np.maximum(log_t - low, high - log_t) / 2
         spread = np.exp(chances.sum(axis=2) @ np.log(SPREADS))
 
-        # The far tails are left out, where a channel's faint wing would need an enormous emission measure.
-        chances *= (np.abs(self.log_t - log_t[:, None]) <= 2 * log_t_error[:, None] + STEP)[:, None]
-        chances = chances.reshape(amplitude.shape) / chances.sum(axis=(1, 2))[:, None]
-        noise = raised / precision
-        log_emission = np.log(np.maximum(amplitude, np.sqrt(noise)) * self.emission.ravel())
-        mean = np.sum(chances * log_emission, axis=1)
-        variance = np.sum(chances * ((log_emission - mean[:, None]) ** 2 + noise / (amplitude**2 + noise)), axis=1)
+        apart = np.abs(self.log_t - log_t[:, None])
+        doubt = np.sum(chances.sum(axis=1) * (apart > SAME_MINIMUM), axis=1)
+
+        # The emission measure is that of the same minimum, and its error that of all that log T's error covers.
+        noise = (raised / precision).reshape(chances.shape)
+        amplitude_squared = np.maximum(amplitude.reshape(chances.shape) ** 2, noise)
+        log_emission = np.log(amplitude_squared) / 2 + np.log(self.emission)
+        mean = _expected(log_emission, chances, apart <= SAME_MINIMUM)
+        squares = (log_emission - mean[:, None, None]) ** 2 + noise / amplitude_squared
+        variance = _expected(squares, chances, apart <= 2 * log_t_error[:, None] + STEP)
 
         # The model's error is left out here: it does not make a bright loop less sure to be there.
         light = amplitude[np.arange(count), best][:, None] * trials.T[best]
         contrast = np.sqrt(np.sum(light * np.linalg.solve(covariance, light[..., None])[..., 0], axis=1))
-        return Plasma(log_t, log_t_error, spread, np.exp(mean), np.sqrt(variance), misfit, contrast)
+        return Plasma(log_t, log_t_error, doubt, spread, np.exp(mean), np.sqrt(variance), misfit, contrast)
+
+
+def _expected(values: np.ndarray, chances: np.ndarray, centres: np.ndarray) -> np.ndarray:
+    """Average each row's values over all spreads, and the centres that are marked."""
+    return np.einsum("nsg,nsg,ng->n", values, chances, centres) / np.einsum("nsg,ng->n", chances, centres)
 
 
 def _quantiles(centres: np.ndarray, chances: np.ndarray, shares: list[float]) -> list[np.ndarray]:

@@ -17,8 +17,10 @@ from .tubes import Axes
 
 # In pixels. Sampling hides a narrower σ.
 NARROWEST = 0.45
-# A fit lets a width grow by this factor. A loop that gets there, or is not seen, is looked for at these multiples.
-LARGEST_GROWTH, WIDER = 2.5, np.geomspace(2.5, 10, 6)
+# A fit can be trusted to widen a whole loop by the first factor, and a part of it by the second.
+LARGEST_GROWTH, LARGEST_LOCAL_GROWTH = 2.5, 5.0
+# A loop that gets there, or is not seen, is looked for at these multiples of its first width.
+WIDER = np.geomspace(2.5, 10, 6)
 # It is taken to be that wide if its width is then known to this share. Otherwise it is only what surrounds the loop.
 CLEAR_WIDTH = 0.1
 # A loop is seen if its mean peak is this many times what the same fit finds beside it.
@@ -165,7 +167,7 @@ def _fitted(channels: Sequence[Channel], start: np.ndarray, fixed: bool) -> Tube
             peak = _corrected_peak(axes, peak, sigma, left.peak, survey.trust(left, peak), overlap)
             if not fixed:
                 step = survey.width_step(axes, left, peak, sigma, start) / np.sqrt(axes.per_point(axes.means(overlap)))
-                wider = np.clip(sigma * np.exp(step), NARROWEST, LARGEST_GROWTH * start)
+                wider = np.clip(sigma * np.exp(step), NARROWEST, LARGEST_LOCAL_GROWTH * start)
                 peak, sigma = peak * (sigma / wider) ** profile.PEAK_PER_WIDENING, wider
         overlap = overlap if fixed else _overlap(channels[0], sigma)
 
@@ -175,7 +177,8 @@ def _fitted(channels: Sequence[Channel], start: np.ndarray, fixed: bool) -> Tube
     error = np.zeros(len(sigma))
     if not fixed:
         error = np.minimum(survey.width_error(axes, left, peak, sigma) * np.sqrt(overlap), 1)
-        error[(sigma >= LARGEST_GROWTH * start) | axes.per_point(~_is_seen(axes, peak, left))] = 1
+        is_lost = (axes.means(sigma / start) > LARGEST_GROWTH) | ~_is_seen(axes, peak, left)
+        error[axes.per_point(is_lost) | (sigma >= LARGEST_LOCAL_GROWTH * start)] = 1
     return Tubes(peak_now, sigma, error, overlap, trust, left._replace(peak=left.peak + peak - peak_now))
 
 

@@ -12,7 +12,7 @@ from .temperature import Grid, Plasma
 
 STATUSES = ("ok", "no data", "too faint", "ambiguous", "out of range")
 # In units of the noise: less light gives no temperature. A point of a loop that is known to be there needs less.
-LEAST_CONTRAST, LEAST_POINT_CONTRAST = 3.0, 2.5
+LEAST_CONTRAST, LEAST_POINT_CONTRAST = 3.3, 2.5
 # If quite another temperature is likelier than this, none is given.
 LARGEST_DOUBT = 0.25
 # In log T: a temperature this near an end of the range that was searched may well lie beyond it.

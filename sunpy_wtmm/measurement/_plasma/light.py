@@ -33,7 +33,7 @@ class Light(NamedTuple):
     @classmethod
     def of(cls, axes: Axes, fit: Tubes, per_second: np.ndarray) -> Self:
         """Take a fit, and the factor that turns each channel's values into rates."""
-        has_data, size = fit.left.has_data.all(axis=0), axes.means(fit.sigma)
+        has_data, size = fit.left.has_data.min(axis=0), axes.means(fit.sigma)
         rates = (fit.peak + fit.left.peak / fit.overlap) * per_second[:, None] * has_data
         beside = fit.left.peak_beside * per_second[:, None, None] * np.sqrt(fit.overlap) * has_data
 
@@ -66,7 +66,9 @@ class Light(NamedTuple):
         # An end has neighbours on one side only, and a rough stretch has little weight.
         along = np.arange(len(self.weights)) - self.axes.per_point(self.axes.starts[:-1])
         to_end = np.minimum(along, self.axes.per_point(self.axes.sizes - 1) - along)[rows]
-        factor = (1 + np.exp(-2 * to_end / reach[owners])) * self.axes.smoothed(self.roughness, self.has_data, reach)[rows]
+        factor = (1 + np.exp(-2 * to_end / reach[owners])) * self.axes.smoothed(self.roughness, self.has_data, reach)[
+            rows
+        ]
         return rates, self.covariance(reach)[owners] * factor[:, None, None]
 
     def covariance(self, reach: np.ndarray) -> np.ndarray:

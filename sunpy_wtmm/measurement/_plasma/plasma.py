@@ -52,7 +52,7 @@ def measure_plasma(
     ----------
     maps : iterable of `~sunpy.map.GenericMap`
         Three or more channels in any order, in DN or DN/s, each with its own exposure, pointing and time. With AIA,
-        give all of 94, 131, 171, 193, 211 and 335 Å. Their headers must align them to about a quarter of a loop's width.
+        give all of 94, 131, 171, 193, 211 and 335 Å. Their headers must align them to a quarter of a loop's width.
     loops : `~sunpy_wtmm.LoopSet` or `~astropy.coordinates.SkyCoord`
         Curves on the loops' axes, as from `detect_loops` or `trace_loop` in any of the channels.
     degradation : dict or float, optional
@@ -169,7 +169,9 @@ def _images(channels: Channels, geometry: Geometry, samples: Samples, sigmas: np
     x, y = samples.points.T
     curves = LoopSet(Curves(samples.starts, {"x": x, "y": y}), geometry, {})
     return [
-        channel_of(smap, own, pixels_in(curves, own), samples.starts, sigmas, float(geometry.pixel_size / own.pixel_size))
+        channel_of(
+            smap, own, pixels_in(curves, own), samples.starts, sigmas, float(geometry.pixel_size / own.pixel_size)
+        )
         for smap, own in channels.values()
     ]
 
@@ -187,7 +189,7 @@ def _columns(found: Inferred, geometry: Geometry) -> dict[str, Any]:
         "width": found.sigma * FWHM_PER_SIGMA * geometry.pixel_size,
     }
     shares = (np.log(10) * found.log_t_error, found.density_error, found.emission_error, found.sigma_error)
-    columns = {}
+    columns: dict[str, Any] = {}
     for (name, value), share in zip(values.items(), shares, strict=True):
         columns |= {name: value, f"{name}_error": value * share}
     flags = {"density_is_lower_limit": (found.is_lower_limit > 0) & np.isfinite(found.density)}

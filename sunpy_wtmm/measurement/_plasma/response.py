@@ -104,7 +104,11 @@ def _read_table(table: Any) -> dict[str, _Curve]:
     if not isinstance(temperature, u.Quantity) or not temperature.unit.is_equivalent(u.K):
         raise ValueError("The response's temperature needs a unit, as in 10**log_t * u.K.")
     kelvin = temperature.to_value(u.K)
-    if kelvin.ndim != 1 or len(np.unique(kelvin)) < max(len(kelvin), 2) or not (np.isfinite(kelvin) & (kelvin > 0)).all():
+    if (
+        kelvin.ndim != 1
+        or len(np.unique(kelvin)) < max(len(kelvin), 2)
+        or not (np.isfinite(kelvin) & (kelvin > 0)).all()
+    ):
         raise ValueError("The response's temperature must be a column of different, finite values above 0.")
     order = np.argsort(kelvin)
     for key, values in columns.items():
@@ -114,7 +118,7 @@ def _read_table(table: Any) -> dict[str, _Curve]:
 
 
 def _quantity_or_array(column: Any) -> Any:
-    values = np.array(np.ma.filled(np.ma.asarray(getattr(column, "value", column), float), np.nan))
+    values: np.ndarray = np.array(np.ma.filled(np.ma.asarray(getattr(column, "value", column), float), np.nan))
     return values if getattr(column, "unit", None) is None else values * column.unit
 
 
@@ -163,7 +167,9 @@ def _factor(value: Any, name: str) -> float:
     except (TypeError, ValueError, AttributeError):
         factor = np.nan
     if not 0 < factor < np.inf:
-        raise ValueError(f"The degradation of {name} must be one number above 0, but is {value!r}. Give a dict of them.")
+        raise ValueError(
+            f"The degradation of {name} must be one number above 0, but is {value!r}. Give a dict of them."
+        )
     return factor
 
 

@@ -28,7 +28,7 @@ class Tube(NamedTuple):
 
     axis: np.ndarray
     peak: np.ndarray
-    sigma: float
+    sigma: float | np.ndarray
 
 
 class Scene(NamedTuple):
@@ -41,13 +41,13 @@ class Scene(NamedTuple):
 
 def painted(tube: Tube, shape: tuple[int, int]) -> np.ndarray:
     """Give a tube's image."""
-    fine = ndimage.zoom(np.column_stack([tube.axis, tube.peak]), (5, 1), order=1)
+    fine = ndimage.zoom(np.column_stack([tube.axis, *np.broadcast_arrays(tube.peak, tube.sigma)]), (5, 1), order=1)
     grid = np.stack(np.indices(shape)[::-1], axis=-1)
-    distance, nearest = cKDTree(fine[:, :2]).query(grid, distance_upper_bound=5 * tube.sigma)
-    return np.append(fine[:, 2], 0)[nearest] * np.exp(-0.5 * (distance / tube.sigma) ** 2)
+    distance, nearest = cKDTree(fine[:, :2]).query(grid, distance_upper_bound=5 * np.max(tube.sigma))
+    return np.append(fine[:, 2], 0)[nearest] * np.exp(-0.5 * (distance / np.append(fine[:, 3], 1)[nearest]) ** 2)
 
 
-def scenes(name: str) -> Iterator[Scene]:
+def scenes(name: str, widening: float = 0) -> Iterator[Scene]:
     """Draw tubes that fade towards their tops, on the axes of simulated regions."""
     count = LOOPS_PER_SCENE[name]
     for seed in SEEDS:
@@ -63,6 +63,10 @@ def scenes(name: str) -> Iterator[Scene]:
             Tube(axis, np.exp(rng.uniform(*np.log(PEAKS))) * fade, rng.uniform(*SIGMAS))
             for axis, fade in zip(axes, fading, strict=True)
         ]
+        if widening:
+            arches = [np.sin(np.linspace(0, np.pi, len(axis))) for axis in axes]
+            pairs = zip(tubes, arches, strict=True)
+            tubes = [tube._replace(sigma=tube.sigma * (1 + widening) ** (arch - 0.5)) for tube, arch in pairs]
         light = rng.poisson(sum(painted(tube, shape) for tube in tubes))
         empty, full = (sunpy.map.Map(image, region.map.meta) for image in (background, background + light))
         yield Scene(empty, full, tubes)
@@ -114,9 +118,23 @@ def photometry(name: str, views: list[Scene]) -> None:
         )
 
 
+def widening(name: str) -> None:
+    """Measure loops that are twice as wide at their tops as at their feet."""
+    shares = []
+    for _, full, tubes in scenes(name, widening=1):
+        loops = wtmm.LoopSet.from_coords([full.wcs.pixel_to_world(*tube.axis.T) for tube in tubes], full)
+        result = wtmm.measure_loops(full, loops)
+        for index, tube in enumerate(tubes):
+            width = result.samples(index)["width"].value
+            known = np.isfinite(width)
+            shares.append(np.polyfit(np.log(tube.sigma)[known], np.log(width[known]), 1)[0])
+    print(f"{name}: quartiles of the share of a doubling that is seen", np.percentile(shares, [25, 50, 75]).round(2))
+
+
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "No clear loop")
     for kind in LOOPS_PER_SCENE:
         its_views = list(scenes(kind))
         tracing(kind, its_views)
         photometry(kind, its_views)
+        widening(kind)

@@ -18,7 +18,6 @@ smap = wtmm.data.paper_region()
 
 points = smap.wcs.pixel_to_world([262, 300, 350, 420, 466, 487], [491, 516, 529, 513, 452, 372])
 loop = wtmm.trace_loop(smap, points)
-print(loop)
 
 axes = wtmm.visualization.plot_loops(smap, loop, color="cyan")
 axes.plot_coord(points, "+", color="yellow", markersize=10)
@@ -41,16 +40,12 @@ for name in ("Tx", "Ty"):
 
 detected = wtmm.detect_loops(smap)
 others = detected[wtmm.compare_loops(loop, detected).coverage < 0.3]
-along = wtmm.measure_loops(smap, loop + others).samples(0)
+measured = wtmm.measure_loops(smap, loop + others)
+row = measured.summary[0]
+print(f"Median width: {row['width']:.1f} ± {row['width_error']:.1f}")
 
-figure, panels = plt.subplots(2, sharex=True, layout="constrained")
-distance = along["distance"].value
-for axes, name in zip(panels, ["brightness", "width"], strict=True):
-    value, error = along[name].value, along[f"{name}_error"].value
-    axes.plot(distance, value)
-    axes.fill_between(distance, value - error, value + error, alpha=0.3)
-    axes.set(ylabel=f"{name.capitalize()} [{along[name].unit}]", ylim=(0, None))
-axes.set_xlabel("Distance along the loop [arcsec]")
+for axes in wtmm.visualization.plot_profiles(measured, 0):
+    axes.set_ylim(bottom=0)
 
 # %%
 # A length in space needs both feet, and our curve stops where its eastern leg merges with others.

@@ -13,6 +13,7 @@ from sunpy.map import GenericMap
 from .._geometry import Geometry, require_curve
 from .._image.exposure import Exposures
 from .._image.frames import frames_with_progress
+from .._runtime.limits import require_at_most
 from .._sampling.paths import SkyPath, centred_offsets
 from ..loopset import LoopSet
 from ._strip_wcs import strip_wcs
@@ -122,10 +123,8 @@ def _single_curve(loop: Any) -> SkyCoord:
 
 def _require_room(samples: int, frames: int) -> None:
     # The coordinates of a strip take as much memory as about this many frames.
-    if samples * (frames + 16) > MOST_SAMPLES:
-        raise ValueError(
-            f"The cube would be too large: {frames} x {samples} samples. Take a smaller width, or fewer frames."
-        )
+    size, cure = samples * (frames + 16), "Take a smaller width, or fewer frames."
+    require_at_most(size, MOST_SAMPLES, what="The cube with its coordinates", unit="samples", cure=cure)
 
 
 def _offsets(width: u.Quantity, geometry: Geometry) -> u.Quantity:

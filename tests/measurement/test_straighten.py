@@ -121,7 +121,7 @@ def test_refusals(smap, loop):
         wtmm.straighten([], loop, width=WIDTH)
     with pytest.raises(ValueError, match="mistyped point"):
         wtmm.straighten(smap, smap.wcs.pixel_to_world([10, 1e6], [10, 20]), width=WIDTH)
-    with pytest.raises(ValueError, match="too large"):
+    with pytest.raises(ValueError, match="fewer frames"):
         wtmm.straighten([smap] * 5000, loop, width=400 * u.pix)
 
 

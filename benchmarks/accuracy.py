@@ -8,11 +8,11 @@ import numpy as np
 from scipy import ndimage
 from sunkit_image.trace import occult2
 from sunpy.map import GenericMap, Map
-from tracer_scenes import Scene
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm import data
 from sunpy_wtmm.detect import FWHM_PER_SIGMA
+from training.tracer.scenes import Scene
 
 SCENES = {
     "AIA pixels": {},

@@ -14,8 +14,8 @@ from ._image.cuts import noting_cuts
 from ._runtime.options import number_between
 from ._runtime.threads import thread_count
 from ._tracer.axes import Axis, find_axes
-from ._tracer.classify.artefacts import Marks, without_data
-from ._tracer.grid import Canvas, zoom_for
+from ._tracer.classify.artefacts import Landmarks, without_data
+from ._tracer.grid import Grid, zoom_for
 from ._tracer.search import tubes
 from ._tracer.search.candidates import Tracer
 from ._wavelets.noise import quantum
@@ -83,7 +83,7 @@ def detect_loops(
     >>> from sunpy_wtmm import data, detect_loops
     >>> loops = detect_loops(data.simulated_region().map, min_length=40 * u.arcsec)
     >>> loops.summary.colnames
-    ['length', 'width', 'brightness', 'significance']
+    ['length', 'width', 'brightness', 'significance', 'whole']
     """
     threads = thread_count(threads)
     sensitivity = number_between(sensitivity, "sensitivity", *SENSITIVITY_RANGE)
@@ -98,10 +98,10 @@ def detect_loops(
     if narrowest >= widest:
         raise ValueError(f"min_width ({min_width}) must be less than max_width ({max_width}). Raise max_width.")
 
-    tracer, marks = prepare_tracer(image, zoom, widest, sensitivity, threads)
+    tracer, landmarks = prepare_tracer(image, zoom, widest, sensitivity, threads)
     axes = [
         axis
-        for axis in find_axes(tracer, marks, sensitivity)
+        for axis in find_axes(tracer, landmarks, sensitivity)
         if narrowest <= tubes.median(axis.tube[tubes.SIGMA]) * FWHM_PER_SIGMA <= widest
         and np.hypot(*np.diff(axis.tube[:2])).sum() >= shortest
     ]
@@ -115,13 +115,13 @@ def detect_loops(
 
 def prepare_tracer(
     image: CleanImage, zoom: float, widest: float, sensitivity: float, threads: int
-) -> tuple[Tracer, Marks]:
+) -> tuple[Tracer, Landmarks]:
     """Repair an image and transform it, for loops up to ``widest`` pixels wide."""
     array, bad_rows, bad_columns = repair_defects(image.array, threads)
-    canvas = Canvas.of(array, image.gaps, zoom)
+    grid = Grid.of(array, image.gaps, zoom)
     step = quantum(image.array)
-    tracer = Tracer(canvas, step, widest * canvas.pixel / FWHM_PER_SIGMA, sensitivity, threads)
-    return tracer, Marks(bad_rows, bad_columns, without_data(image.array, image.gaps, step), *_solar_disk(image))
+    tracer = Tracer(grid, step, widest * grid.pixel / FWHM_PER_SIGMA, sensitivity, threads)
+    return tracer, Landmarks(bad_rows, bad_columns, without_data(image.array, image.gaps, step), *_solar_disk(image))
 
 
 def _pixel_on_the_sun(geometry: Geometry) -> float:
@@ -166,5 +166,6 @@ def _in_map_units(axes: list[Axis], image: CleanImage) -> Curves:
         "width": np.array([tubes.median(tube[tubes.SIGMA]) for tube in fine]) * FWHM_PER_SIGMA * pixel,
         "brightness": np.array([tubes.median(tube[tubes.FLUX] / tube[tubes.SIGMA]) for tube in fine]) * value,
         "significance": np.array([axis.significance for axis in axes], float),
+        "whole": np.array([axis.whole for axis in axes], float),
     }
     return Curves(starts_from_sizes([tube.shape[1] for tube in fine]), per_point, per_curve)

@@ -35,7 +35,7 @@ def zoom_for(pixel: float, shape: tuple[int, ...]) -> float:
 
 
 @dataclass(frozen=True)
-class Canvas:
+class Grid:
     """An image, subdivided and with a margin before its first row and column."""
 
     image: np.ndarray
@@ -43,9 +43,9 @@ class Canvas:
     margin: tuple[int, int]
     """In x and y."""
     pixel: int
-    """The side of one of the Map's pixels, in the canvas's."""
+    """The side of one of the Map's pixels, in the grid's."""
     unit: int
-    """The side of a pixel of about the usual size, in the canvas's."""
+    """The side of a pixel of about the usual size, in the grid's."""
 
     @classmethod
     def of(cls, image: np.ndarray, gaps: np.ndarray | None, zoom: float) -> Self:

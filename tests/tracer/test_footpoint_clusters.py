@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from sunpy_wtmm._tracer.classify.footpoint_clusters import cut_at_roots
+from sunpy_wtmm._tracer.complete.footpoint_clusters import cut_at_clusters
 from sunpy_wtmm._tracer.search import tubes
 from sunpy_wtmm._tracer.search.candidates import Candidate
 
@@ -18,8 +18,9 @@ def fan(degrees, unit=1):
 
 
 @pytest.mark.parametrize("unit", [1, 2])
-def test_a_curve_through_a_root_is_cut_there_and_shares_its_score(unit):
-    left, right, *others = cut_at_roots([straight(-60 * unit, 120 * unit), *fan(range(10, 360, 30), unit)], unit)
+def test_a_curve_through_a_cluster_is_cut_there_and_shares_its_score(unit):
+    loops = [straight(-60 * unit, 120 * unit), *fan(range(10, 360, 30), unit)]
+    left, right, *others = cut_at_clusters(loops, loops, unit)
     assert len(others) == 12
     assert left.tube[tubes.X, -1] == right.tube[tubes.X, 0] == pytest.approx(0, abs=4 * unit)
     assert (left.score, right.score) == pytest.approx((3, 6), abs=0.2)
@@ -32,7 +33,7 @@ def test_a_curve_through_a_root_is_cut_there_and_shares_its_score(unit):
         [straight(-10, 120), *fan(range(10, 360, 30))],
         [straight(k * 1j, 15 + k * 1j) for k in range(10)],
     ],
-    ids=["a gap in a bundle", "an end at the root", "only short curves"],
+    ids=["a gap in a bundle", "an end at the cluster", "only short curves"],
 )
 def test_other_curves_stay_whole(loops):
-    assert len(cut_at_roots(loops, 1)) == len(loops)
+    assert len(cut_at_clusters(loops, loops, 1)) == len(loops)

@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from sunpy_wtmm._tracer.grid import PERIOD, Canvas, zoom_for
+from sunpy_wtmm._tracer.grid import PERIOD, Grid, zoom_for
 
 
 @pytest.mark.parametrize(
@@ -20,14 +20,14 @@ def test_a_huge_coarse_image_is_subdivided_less():
 
 
 @given(st.sampled_from([0.5, 1, 2, 3]), st.integers(0, 99))
-def test_canvas_holds_the_cubic_spline_with_its_brightest_spot_on_the_grid(zoom, seed):
+def test_grid_holds_the_cubic_spline_with_its_brightest_spot_on_the_grid(zoom, seed):
     image = np.random.default_rng(seed).normal(size=(40, 37)).astype(np.float32)
     spot = np.array([seed % 39, seed % 36])
     image[spot[0] : spot[0] + 2, spot[1] : spot[1] + 2] = 6
     image[(spot[0] + 9) % 40, 5] = 9
-    canvas = Canvas.of(image, None, zoom)
-    y, x = np.nonzero(~canvas.outside())
-    expected = ndimage.map_coordinates(image, canvas.to_image(x, y)[::-1], mode="mirror")
-    np.testing.assert_allclose(canvas.image[y, x], expected, atol=1e-4)
-    brightest = spot * canvas.pixel + canvas.margin[::-1]
+    grid = Grid.of(image, None, zoom)
+    y, x = np.nonzero(~grid.outside())
+    expected = ndimage.map_coordinates(image, grid.to_image(x, y)[::-1], mode="mirror")
+    np.testing.assert_allclose(grid.image[y, x], expected, atol=1e-4)
+    brightest = spot * grid.pixel + grid.margin[::-1]
     assert not np.any(brightest % PERIOD)

@@ -4,30 +4,30 @@ from drawn import arc, line
 
 from sunpy_wtmm._tracer.classify.joining import choose_joins, joined_tube
 from sunpy_wtmm._tracer.classify.pieces import Ends, find_pieces, possible_joins
-from sunpy_wtmm._tracer.classify.samples import Stations
+from sunpy_wtmm._tracer.classify.samples import Samples
 from sunpy_wtmm._tracer.search import tubes
 from sunpy_wtmm._tracer.search.candidates import Candidate
 
 
-def stations_along(*curves):
+def samples_along(*curves):
     drawn = [np.vstack([curve.T, np.ones((tubes.ROWS - 2, len(curve)))]) for curve in curves]
-    return Stations.along([Candidate(tube, 0, 1.0, 30.0) for tube in drawn])
+    return Samples.along([Candidate(tube, 0, 1.0, 30.0) for tube in drawn])
 
 
 def joined(*curves, odds=None):
-    stations = stations_along(*curves)
-    pieces = find_pieces(stations, np.ones(len(stations.index)), np.full(len(stations.index), -9.0))
-    ends = Ends.of(stations, pieces)
+    samples = samples_along(*curves)
+    pieces = find_pieces(samples, np.ones(len(samples.index)), np.full(len(samples.index), -9.0))
+    ends = Ends.of(samples, pieces)
     a, b = possible_joins(ends, 1)
     chains = choose_joins(a, b, np.ones(len(a)) if odds is None else odds(a, b), ends)
-    return [joined_tube(entries, stations, ends) for entries in chains]
+    return [joined_tube(entries, samples, ends) for entries in chains]
 
 
 def test_pieces_end_off_the_loop_and_at_the_likeliest_change():
-    stations = stations_along(line((0, 0), (180, 0)), line((0, 9), (30, 9)))
-    on_loop = np.where((stations.index > 9) & (stations.index < 15), -1.0, 1.0)
-    changes = 2 - np.abs(stations.index - 40) / 2
-    assert find_pieces(stations, on_loop, changes).tolist() == [[0, 9], [15, 39], [40, 60], [61, 71]]
+    samples = samples_along(line((0, 0), (180, 0)), line((0, 9), (30, 9)))
+    on_loop = np.where((samples.index > 9) & (samples.index < 15), -1.0, 1.0)
+    changes = 2 - np.abs(samples.index - 40) / 2
+    assert find_pieces(samples, on_loop, changes).tolist() == [[0, 9], [15, 39], [40, 60], [61, 71]]
 
 
 def test_legs_are_bridged_along_their_circle():

@@ -12,24 +12,24 @@ import numpy as np
 from scipy import ndimage
 
 from ..._curves import cells_at
-from ..grid import Canvas
+from ..grid import Grid
 from ..search.tubes import SIGMA, X, Y
-from .samples import Stations
+from .samples import Samples
 
 # In solar radii: where the bright limb can lie, by channel and pointing. A vignette lies further out.
 LIMB_RANGE = (0.96, 1.08)
-# The sines of the angles within which a station counts towards a rim, and within which it runs along one.
-CONCENTRIC, ALONG_RIM = 0.1, 0.3
-# Concentric stations are counted in cells of this many solar radii by one degree. A rim fills this share of the degrees
+# The sines of the angles within which a sample counts towards a ring, and within which it runs along one.
+CONCENTRIC, ALONG_RING = 0.1, 0.3
+# Concentric samples are counted in cells of this many solar radii by one degree. A limb fills this share of the degrees
 # in view, in a sector and a ring of these sizes in cells.
 RING, FILLED, SECTOR, RING_SPAN = 0.004, 0.5, 25, 3
-# The least number of degrees that a rim fills: at the limb, where one is expected, and further out.
+# The least number of degrees that a ring fills: at the limb, where one is expected, and further out.
 LEAST_LIMB, LEAST_VIGNETTE = 5, 10
 # In the Map's pixels: JPEG spreads a bad row over its block. The sine of the angle within which a curve runs along it.
 DEFECT_REACH, ALONG_DEFECT = 4.0, 0.2
 # A curve along a row or column, within this slope, is a defect if its σ is below that of any telescope.
 STREAK_SLOPE, STREAK_SIGMA = 0.025, 0.7
-# So is one that keeps within a slope of the edge of the data over this many stations each way, if its flank, this many
+# So is one that keeps within a slope of the edge of the data over this many samples each way, if its flank, this many
 # σ out, is within a margin of that edge.
 EDGE_SLOPE, EDGE_STRETCH, EDGE_FLANK, EDGE_MARGIN = 0.06, 12, 3.0, 16
 # The distance to a gap is measured on every so many pixels.
@@ -38,7 +38,7 @@ GAP_STEP = 4
 LEAST_FRAME, MOST_FRAME = 0.002, 0.35
 
 
-class Marks(NamedTuple):
+class Landmarks(NamedTuple):
     """What is known of an image beforehand, in its own pixels."""
 
     bad_rows: Sequence[int]
@@ -49,9 +49,9 @@ class Marks(NamedTuple):
     sun_radius: float
     """NaN if the image shows no limb."""
 
-    def in_solar_radii(self, stations: Stations, canvas: Canvas) -> np.ndarray:
-        """Give the stations' places from the Sun's centre, as x + iy."""
-        x, y = canvas.to_image(stations.tube[X], stations.tube[Y])
+    def in_solar_radii(self, samples: Samples, grid: Grid) -> np.ndarray:
+        """Give the samples' positions from the Sun's centre, as x + iy."""
+        x, y = grid.to_image(samples.tube[X], samples.tube[Y])
         return (x + 1j * y - self.sun_centre) * (1 / self.sun_radius)
 
 
@@ -65,42 +65,42 @@ def without_data(image: np.ndarray, gaps: np.ndarray | None, quantum: float) -> 
     return frame if gaps is None else frame | gaps[::GAP_STEP, ::GAP_STEP]
 
 
-def on_rims(stations: Stations, canvas: Canvas, marks: Marks) -> np.ndarray:
-    """Tell which stations run along the limb, a vignette, a bad row or column, or the edge of the data."""
-    x, y = canvas.to_image(stations.tube[X], stations.tube[Y])
-    last_pixel = complex(*canvas.to_image(canvas.image.shape[1] - 1, canvas.image.shape[0] - 1))
-    sigma = stations.tube[SIGMA] / canvas.pixel
-    found = _along_lines(stations, y, x, sigma, marks.bad_rows)
-    found |= _along_lines(stations, x, y, sigma, marks.bad_columns)
+def on_artefacts(samples: Samples, grid: Grid, landmarks: Landmarks) -> np.ndarray:
+    """Tell which samples run along the limb, a vignette, a bad row or column, or the edge of the data."""
+    x, y = grid.to_image(samples.tube[X], samples.tube[Y])
+    last_pixel = complex(*grid.to_image(grid.image.shape[1] - 1, grid.image.shape[0] - 1))
+    sigma = samples.tube[SIGMA] / grid.pixel
+    found = _along_lines(samples, y, x, sigma, landmarks.bad_rows)
+    found |= _along_lines(samples, x, y, sigma, landmarks.bad_columns)
     to_edges = [np.minimum(x, last_pixel.real - x), np.minimum(y, last_pixel.imag - y)]
-    if marks.no_data.any():
-        to_edges.append(_distance_to(marks.no_data, x, y))
+    if landmarks.no_data.any():
+        to_edges.append(_distance_to(landmarks.no_data, x, y))
     for distance in to_edges:
-        found |= _along_edges(stations, distance * canvas.pixel, distance < EDGE_MARGIN + EDGE_FLANK * sigma)
-    if np.isfinite(marks.sun_radius):
-        found |= _along_circles(stations, marks.in_solar_radii(stations, canvas), marks, last_pixel)
+        found |= _along_edges(samples, distance * grid.pixel, distance < EDGE_MARGIN + EDGE_FLANK * sigma)
+    if np.isfinite(landmarks.sun_radius):
+        found |= _along_circles(samples, landmarks.in_solar_radii(samples, grid), landmarks, last_pixel)
     return found
 
 
-def _slope(stations: Stations, height: np.ndarray, reach: int) -> np.ndarray:
-    """Give the mean rate at which a height changes along the curve, within some stations each way."""
-    behind, ahead = stations.shifted(-2), stations.shifted(2)
-    rate = np.abs(height[ahead] - height[behind]) / (np.abs(stations.place[ahead] - stations.place[behind]) + 1e-9)
-    return stations.means(rate, (-reach, reach))[0]
+def _slope(samples: Samples, height: np.ndarray, reach: int) -> np.ndarray:
+    """Give the mean rate at which a height changes along the curve, within some samples each way."""
+    behind, ahead = samples.shifted(-2), samples.shifted(2)
+    rate = np.abs(height[ahead] - height[behind]) / (np.abs(samples.position[ahead] - samples.position[behind]) + 1e-9)
+    return samples.means(rate, (-reach, reach))[0]
 
 
 def _along_lines(
-    stations: Stations, across: np.ndarray, along: np.ndarray, sigma: np.ndarray, lines: Sequence[int]
+    samples: Samples, across: np.ndarray, along: np.ndarray, sigma: np.ndarray, lines: Sequence[int]
 ) -> np.ndarray:
     def extent(values: np.ndarray) -> np.ndarray:
-        firsts = stations.starts[:-1]
-        return (np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts))[stations.owner]
+        firsts = samples.starts[:-1]
+        return (np.maximum.reduceat(values, firsts) - np.minimum.reduceat(values, firsts))[samples.owner]
 
     is_streak = (extent(across) < STREAK_SLOPE * extent(along)) & (sigma < STREAK_SIGMA)
     bounds = np.array([-np.inf, *lines, np.inf])
     after = np.searchsorted(bounds, across)
     distance = np.minimum(bounds[after] - across, across - bounds[after - 1])
-    behind, ahead = stations.shifted(-6), stations.shifted(6)
+    behind, ahead = samples.shifted(-6), samples.shifted(6)
     is_parallel = np.abs(across[ahead] - across[behind]) < ALONG_DEFECT * np.abs(along[ahead] - along[behind])
     return is_streak | (is_parallel & (distance < DEFECT_REACH))
 
@@ -111,34 +111,34 @@ def _distance_to(no_data: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarra
     return ndimage.map_coordinates(distances, [y / GAP_STEP, x / GAP_STEP], order=1, mode="nearest")
 
 
-def _along_edges(stations: Stations, distance: np.ndarray, is_near: np.ndarray) -> np.ndarray:
-    is_steady = is_near & (_slope(stations, distance, EDGE_STRETCH) < EDGE_SLOPE)
+def _along_edges(samples: Samples, distance: np.ndarray, is_near: np.ndarray) -> np.ndarray:
+    is_steady = is_near & (_slope(samples, distance, EDGE_STRETCH) < EDGE_SLOPE)
     # The stretch that was found steady reaches beyond its middle.
-    return stations.means(is_steady, (-EDGE_STRETCH, EDGE_STRETCH))[0] > 0
+    return samples.means(is_steady, (-EDGE_STRETCH, EDGE_STRETCH))[0] > 0
 
 
-def _along_circles(stations: Stations, place: np.ndarray, marks: Marks, last_pixel: complex) -> np.ndarray:
-    """Find the rings that concentric curves fill, sector by sector. ``place`` is in solar radii from the centre."""
-    radius, degrees = np.abs(place), np.angle(place, deg=True) % 360
-    tilt = np.abs((stations.direction * place.conj()).real) / (radius + 1e-9)
+def _along_circles(samples: Samples, position: np.ndarray, landmarks: Landmarks, last_pixel: complex) -> np.ndarray:
+    """Find the rings that concentric curves fill, sector by sector. ``position`` is in solar radii from the centre."""
+    radius, degrees = np.abs(position), np.angle(position, deg=True) % 360
+    tilt = np.abs((samples.direction * position.conj()).real) / (radius + 1e-9)
     ring = (radius - LIMB_RANGE[0]) / RING
     is_concentric = (tilt < CONCENTRIC) & (ring >= 0)
     if not is_concentric.any():
         return is_concentric
     filled = np.zeros((int(ring[is_concentric].max()) + 2 * RING_SPAN, 360), bool)
-    # The middle of the way to the next station is marked too, as that may be more than a degree on.
-    middle = (place + place[stations.shifted(1)]) / 2
+    # The middle of the way to the next sample is marked too, as that may be more than a degree on.
+    middle = (position + position[samples.shifted(1)]) / 2
     for angle in (degrees, np.angle(middle, deg=True) % 360):
         filled.flat[cells_at(filled.shape, angle[is_concentric], ring[is_concentric])] = True
     filled = ndimage.maximum_filter1d(filled, RING_SPAN, axis=0)
 
     radii = LIMB_RANGE[0] + RING * (np.arange(len(filled))[:, None] + 0.5)
-    cells = marks.sun_centre + marks.sun_radius * radii * np.exp(1j * np.radians(np.arange(360) + 0.5))
+    cells = landmarks.sun_centre + landmarks.sun_radius * radii * np.exp(1j * np.radians(np.arange(360) + 0.5))
     in_view = (cells.real >= 0) & (cells.imag >= 0) & (cells.real <= last_pixel.real) & (cells.imag <= last_pixel.imag)
     count, room = (ndimage.correlate1d(each.astype(int), np.ones(SECTOR), mode="wrap") for each in (filled, in_view))
     least = np.where(radii < LIMB_RANGE[1], LEAST_LIMB, LEAST_VIGNETTE)
-    is_rim = ndimage.maximum_filter(
+    is_ring = ndimage.maximum_filter(
         count >= np.maximum(FILLED * room, least), (RING_SPAN, SECTOR), mode=("constant", "wrap")
     )
-    in_rings = (ring >= 0) & (ring < len(is_rim))
-    return in_rings & is_rim.flat[cells_at(is_rim.shape, degrees, ring)] & (tilt < ALONG_RIM)
+    in_rings = (ring >= 0) & (ring < len(is_ring))
+    return in_rings & is_ring.flat[cells_at(is_ring.shape, degrees, ring)] & (tilt < ALONG_RING)

@@ -1,5 +1,5 @@
 """
-What can be seen at each station of a candidate: the features to whether it is on a loop, and still on the same one.
+What can be seen at each sample of a candidate: the features to whether it is on a loop, and still on the same one.
 
 A true loop is a crest in the image itself, not only in what is left after subtracting others. Its cross-section changes
 slowly, it runs with the structure beside it, and its flux, width and curvature do not jump. All features are free of
@@ -13,7 +13,7 @@ import numpy as np
 from ..._wavelets.filter_bank import FLANK
 from ..search.candidates import Tracer
 from ..search.tubes import FLUX, SIGMA
-from .artefacts import Marks
+from .artefacts import Landmarks
 from .samples import (
     AFTER,
     BEFORE,
@@ -25,7 +25,7 @@ from .samples import (
     PROFILE,
     WHOLE,
     WIDE,
-    Stations,
+    Samples,
     read_bands,
 )
 from .surroundings import neighbourhood_features, repetition_features
@@ -39,24 +39,23 @@ ABOVE_FLANKS = 1 - math.exp(-(FLANK**2) / 2)
 MOST_FORESHORTENED = 0.95
 
 
-def station_features(stations: Stations, tracer: Tracer, marks: Marks) -> dict[str, np.ndarray]:
-    """Describe every station."""
-    seen, levels, skews = _cross_sections(stations, tracer)
-    turn = stations.heading[stations.shifted(1)] - stations.heading[stations.shifted(-1)]
-    levels["bend"] = np.arcsinh(20 * turn)
-    features = _candidate_features(stations, tracer) | repetition_features(stations)
-    [features["foreshortening"]] = stations.means(_foreshortening(stations, tracer, marks), WIDE)
+def sample_features(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> dict[str, np.ndarray]:
+    """Describe every sample."""
+    seen, levels, skews = _cross_sections(samples, tracer)
+    levels["bend"] = np.arcsinh(20 * samples.turn)
+    features = _candidate_features(samples, tracer) | repetition_features(samples)
+    [features["foreshortening"]] = samples.means(_foreshortening(samples, tracer, landmarks), WIDE)
 
-    near, wide = stations.means(np.array(list(seen.values())), NEAR, WIDE)
+    near, wide = samples.means(np.array(list(seen.values())), NEAR, WIDE)
     for name, near_mean, wide_mean in zip(seen, near, wide, strict=True):
         features[f"{name}, near"], features[f"{name}, wide"] = near_mean, wide_mean
 
     decisive = ("contrast", "own contrast", "unsteadiness")
-    stretches = stations.means(np.array([seen[name] for name in decisive]), BEFORE, AFTER, WHOLE)
+    stretches = samples.means(np.array([seen[name] for name in decisive]), BEFORE, AFTER, WHOLE)
     for name, before, after, whole in zip(decisive, *stretches, strict=True):
         features[f"{name}, lower side"], features[f"{name}, whole"] = np.minimum(before, after), whole
 
-    stretches = stations.means(np.array(list(levels.values())), NEAR, BEFORE, AFTER, WHOLE)
+    stretches = samples.means(np.array(list(levels.values())), NEAR, BEFORE, AFTER, WHOLE)
     for name, here, before, after, whole in zip(levels, *stretches, strict=True):
         sign = np.sign(whole) if name == "bend" else 1
         features[f"{name}, jump"] = np.abs(after - before)
@@ -64,59 +63,59 @@ def station_features(stations: Stations, tracer: Tracer, marks: Marks) -> dict[s
         features[f"{name}, excess"] = sign * (here - whole)
     features["bend, whole"] = np.abs(stretches[-1][-1])
 
-    near, wide = stations.means(np.array(list(skews.values())), (-2, 2), (-12, 12))
+    near, wide = samples.means(np.array(list(skews.values())), (-2, 2), (-12, 12))
     for name, near_mean, wide_mean in zip(skews, near, wide, strict=True):
         features[f"{name}, near"], features[f"{name}, wide"] = np.abs(near_mean), np.abs(wide_mean)
-    return features | neighbourhood_features(stations, features, tracer.canvas.unit)
+    return features | neighbourhood_features(samples, features, tracer.grid.unit)
 
 
-def _candidate_features(stations: Stations, tracer: Tracer) -> dict[str, np.ndarray]:
-    scale = stations.inherited("scale")
-    to_end = np.minimum(stations.index - stations.first, stations.last - stations.index)
+def _candidate_features(samples: Samples, tracer: Tracer) -> dict[str, np.ndarray]:
+    scale = samples.inherited("scale")
+    to_end = np.minimum(samples.index - samples.first, samples.last - samples.index)
     return {
-        "length": np.log(stations.last - stations.first),
+        "length": np.log(samples.last - samples.first),
         "distance from the end": np.log1p(to_end),
-        "score": np.log(stations.inherited("score")),
-        "scale": np.log(scale / tracer.canvas.unit),
-        "width": np.log(stations.tube[SIGMA] / tracer.canvas.unit),
-        "coarseness": np.full(len(scale), math.log(tracer.canvas.pixel)),
-        "fineness": np.full(len(scale), math.log(tracer.canvas.unit)),
+        "score": np.log(samples.inherited("score")),
+        "scale": np.log(scale / tracer.grid.unit),
+        "width": np.log(samples.tube[SIGMA] / tracer.grid.unit),
+        "coarseness": np.full(len(scale), math.log(tracer.grid.pixel)),
+        "fineness": np.full(len(scale), math.log(tracer.grid.unit)),
     }
 
 
-def _foreshortening(stations: Stations, tracer: Tracer, marks: Marks) -> np.ndarray:
+def _foreshortening(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> np.ndarray:
     """Near the limb, round texture looks drawn out along it. Give the logarithm of that stretch along the curve."""
-    place = np.nan_to_num(marks.in_solar_radii(stations, tracer.canvas))
-    radius = np.abs(place)
-    sideways = (stations.direction * place.conj()).imag
+    position = np.nan_to_num(landmarks.in_solar_radii(samples, tracer.grid))
+    radius = np.abs(position)
+    sideways = (samples.direction * position.conj()).imag
     return -np.log(1 - np.where(radius < 1, sideways**2, 0).clip(max=MOST_FORESHORTENED)) / 2
 
 
-def _cross_sections(stations: Stations, tracer: Tracer) -> tuple[dict[str, np.ndarray], ...]:
-    """Give what is seen at each station, the logarithms that should change slowly, and what has a side."""
-    band = stations.inherited("band")
+def _cross_sections(samples: Samples, tracer: Tracer) -> tuple[dict[str, np.ndarray], ...]:
+    """Give what is seen at each sample, the logarithms that should change slowly, and what has a side."""
+    band = samples.inherited("band")
     fitted_in = np.array([tracer.fitting_band(index) for index in range(len(tracer.bands))])[band]
     blurs = np.array([each.sigma * each.step for each in tracer.bands])
-    sigma = np.hypot(stations.tube[SIGMA], blurs[fitted_in])
-    normal = 1j * stations.direction
+    sigma = np.hypot(samples.tube[SIGMA], blurs[fitted_in])
+    normal = 1j * samples.direction
 
-    image = read_bands(tracer.originals, fitted_in, stations.place, normal * sigma, CROSS_SECTION)
-    remainder = read_bands(tracer.bands, fitted_in, stations.place, normal * sigma, RIDGE)
+    image = read_bands(tracer.originals, fitted_in, samples.position, normal * sigma, CROSS_SECTION)
+    remainder = read_bands(tracer.bands, fitted_in, samples.position, normal * sigma, RIDGE)
     far_left, left, near_left, middle, near_right, right, far_right = image[PROFILE:]
     clutter = image[CLUTTER]
-    peak = (stations.tube[FLUX] / sigma).astype(np.float32)
+    peak = (samples.tube[FLUX] / sigma).astype(np.float32)
     yardstick = peak + clutter
     leftover = _ridge(remainder)
     own_ridge = leftover + ABOVE_FLANKS * peak
 
     section = image[PROFILE + 1 : -1] - image[PROFILE + 1 : -1].mean(axis=0)
-    change_along = section[:, stations.shifted(1)] - section[:, stations.shifted(-1)]
+    change_along = section[:, samples.shifted(1)] - section[:, samples.shifted(-1)]
     change_across = (image[PROFILE + 2 :] - image[PROFILE:-2]) / (CROSS_SECTION[2:] - CROSS_SECTION[:-2])[:, None]
     change_across -= change_across.mean(axis=0)
     drift = (change_along * change_across).sum(axis=0) / ((change_across**2).sum(axis=0) + clutter**2)
 
     thin, wide = (
-        read_bands(tracer.originals, index, stations.place, normal * blurs[index], RIDGE)
+        read_bands(tracer.originals, index, samples.position, normal * blurs[index], RIDGE)
         for index in (np.maximum(fitted_in - 1, 0), np.minimum(fitted_in + 1, len(blurs) - 1))
     )
     seen = {
@@ -142,7 +141,7 @@ def _cross_sections(stations: Stations, tracer: Tracer) -> tuple[dict[str, np.nd
         "clutter": np.log(clutter),
     }
     skews = {
-        "slant": np.arcsinh(5 * drift * sigma / (PACE * stations.inherited("scale"))),
+        "slant": np.arcsinh(5 * drift * sigma / (PACE * samples.inherited("scale"))),
         "off the crest": np.arcsinh((near_left - near_right) / yardstick),
         "lopsidedness": np.arcsinh((far_left - far_right - FAR / FLANK * (left - right)) / yardstick),
     }

@@ -7,7 +7,7 @@ import numpy as np
 from ..search.following import MOST_TURNING
 from ..search.tubes import X, Y
 from .pieces import Ends
-from .samples import Stations
+from .samples import Samples
 
 
 def choose_joins(a: np.ndarray, b: np.ndarray, odds: np.ndarray, ends: Ends) -> list[list[int]]:
@@ -41,23 +41,23 @@ def _entries(entry: int, partner: dict[int, int]) -> Iterator[int]:
         yield entry
 
 
-def joined_tube(entries: list[int], stations: Stations, ends: Ends) -> np.ndarray:
+def joined_tube(entries: list[int], samples: Samples, ends: Ends) -> np.ndarray:
     """Make one tube of some pieces, with a bridge in place of the ends that meet."""
     parts = []
     for number, entry in enumerate(entries):
         is_first, is_last = number == 0, number == len(entries) - 1
-        start = ends.tip[entry] if is_first else ends.station[entry]
-        stop = ends.tip[entry ^ 1] if is_last else ends.station[entry ^ 1]
-        parts.append(stations.tube[:, _run(start, stop)])
+        start = ends.tip[entry] if is_first else ends.sample[entry]
+        stop = ends.tip[entry ^ 1] if is_last else ends.sample[entry ^ 1]
+        parts.append(samples.tube[:, _run(start, stop)])
         if is_last:
             break
-        resume = ends.station[entries[number + 1]]
-        if stations.owner[stop] == stations.owner[resume]:
-            parts.append(stations.tube[:, _run(stop, resume)[1:-1]])
+        resume = ends.sample[entries[number + 1]]
+        if samples.owner[stop] == samples.owner[resume]:
+            parts.append(samples.tube[:, _run(stop, resume)[1:-1]])
         else:
-            [places] = ends.bridges(np.array([entry ^ 1]), np.array([entries[number + 1]]))
-            bridge = np.linspace(stations.tube[:, stop], stations.tube[:, resume], len(places), axis=1)
-            bridge[X], bridge[Y] = places.real, places.imag
+            [positions] = ends.bridges(np.array([entry ^ 1]), np.array([entries[number + 1]]))
+            bridge = np.linspace(samples.tube[:, stop], samples.tube[:, resume], len(positions), axis=1)
+            bridge[X], bridge[Y] = positions.real, positions.imag
             parts.append(bridge)
     return np.concatenate(parts, axis=1)
 

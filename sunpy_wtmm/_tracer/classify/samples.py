@@ -1,4 +1,4 @@
-"""All candidates as one table of evenly spaced stations, and what the bands show at such places."""
+"""All candidates as one table of evenly spaced samples, and what the bands show at such positions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -16,18 +16,18 @@ from ..search.bands import between_blocks, interpolate
 from ..search.candidates import Candidate
 from ..search.tubes import ROWS, SIGMA, X, Y
 
-# The distance between stations, in units of a candidate's scale along itself.
+# The distance between samples, in units of a candidate's scale along itself.
 PACE = 3.0
-# So many of the nearest stations are searched for one that runs alongside, within the angle whose sine is this.
+# So many of the nearest samples are searched for one that runs alongside, within the angle whose sine is this.
 NEIGHBOURS, ALONGSIDE = 6, 0.3
-# In stations: the stretches over which features are averaged.
+# In samples: the stretches over which features are averaged.
 NEAR, WIDE, BEFORE, AFTER, WHOLE = (-1, 1), (-6, 6), (-12, -2), (2, 12), (-10_000, 10_000)
 # The rows of what `read_bands` gives. The image's values follow.
 CLUTTER, GRAIN_ALONG, GRAIN_STRENGTH, PROFILE = 0, 1, 2, 3
 
 
 @dataclass(frozen=True)
-class Stations:
+class Samples:
     """Candidate ``i`` owns the columns ``starts[i]:starts[i + 1]`` of one long tube."""
 
     candidates: Sequence[Candidate]
@@ -36,40 +36,40 @@ class Stations:
 
     @classmethod
     def along(cls, candidates: Sequence[Candidate]) -> Self:
-        """Place stations along all candidates."""
+        """Place samples along all candidates."""
         tubes = [resample(each.tube, PACE * each.scale) for each in candidates]
         starts = starts_from_sizes([tube.shape[1] for tube in tubes])
         return cls(candidates, np.concatenate([np.empty((ROWS, 0)), *tubes], axis=1), starts)
 
     @cached_property
     def index(self) -> np.ndarray:
-        """The number of each station."""
+        """The number of each sample."""
         return np.arange(self.starts[-1])
 
     @cached_property
     def owner(self) -> np.ndarray:
-        """The candidate that each station is on."""
+        """The candidate that each sample is on."""
         return np.repeat(np.arange(len(self.candidates)), np.diff(self.starts))
 
     @cached_property
     def first(self) -> np.ndarray:
-        """The first station of the same candidate."""
+        """The first sample of the same candidate."""
         return self.starts[self.owner]
 
     @cached_property
     def last(self) -> np.ndarray:
-        """The last station of the same candidate."""
+        """The last sample of the same candidate."""
         return self.starts[self.owner + 1] - 1
 
     @cached_property
-    def place(self) -> np.ndarray:
+    def position(self) -> np.ndarray:
         """The position, as x + iy."""
         return self.tube[X] + 1j * self.tube[Y]
 
     @cached_property
     def direction(self) -> np.ndarray:
         """The unit tangent, as x + iy."""
-        chord = self.place[self.shifted(1)] - self.place[self.shifted(-1)] + 1e-9
+        chord = self.position[self.shifted(1)] - self.position[self.shifted(-1)] + 1e-9
         return chord / np.abs(chord)
 
     @cached_property
@@ -78,11 +78,16 @@ class Stations:
         return np.unwrap(np.angle(self.direction))
 
     @cached_property
+    def turn(self) -> np.ndarray:
+        """The change of heading from the sample before to the one after."""
+        return self.heading[self.shifted(1)] - self.heading[self.shifted(-1)]
+
+    @cached_property
     def forerunner(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nearest station alongside on an earlier candidate, and how many σ aside it is: infinity if none."""
+        """The nearest sample alongside on an earlier candidate, and how many σ aside it is: infinity if none."""
         points = self.tube[[X, Y]].T
         _, near = cKDTree(points, balanced_tree=False).query(points, min(NEIGHBOURS, len(points)))
-        offset = (self.place[near] - self.place[:, None]) * self.direction[:, None].conj()
+        offset = (self.position[near] - self.position[:, None]) * self.direction[:, None].conj()
         is_parallel = np.abs((self.direction[near] * self.direction[:, None].conj()).imag) < ALONGSIDE
         is_abreast = np.abs(offset.real) < 0.6 * PACE * self.inherited("scale")[near]
         is_earlier = near < self.first[:, None]
@@ -92,11 +97,11 @@ class Stations:
         return near[self.index, nearest], aside[self.index, nearest]
 
     def inherited(self, name: str) -> np.ndarray:
-        """Give each station an attribute of its candidate."""
+        """Give each sample an attribute of its candidate."""
         return np.array([getattr(each, name) for each in self.candidates])[self.owner]
 
     def shifted(self, steps: int) -> np.ndarray:
-        """Give the station that lies some steps further on, or the candidate's end."""
+        """Give the sample that lies some steps further on, or the candidate's end."""
         return np.clip(self.index + steps, self.first, self.last)
 
     def means(self, values: np.ndarray, *windows: tuple[int, int]) -> list[np.ndarray]:
@@ -107,22 +112,27 @@ class Stations:
         return [(totals.take(stop, -1) - totals.take(start, -1)) / (stop - start) for start, stop in bounds]
 
 
+def tree_of(positions: np.ndarray) -> cKDTree:
+    """Index positions that are given as x + iy."""
+    return cKDTree(np.column_stack([positions.real, positions.imag]), balanced_tree=False)
+
+
 def read_bands(
-    bands: Sequence[Band], chosen: np.ndarray, place: np.ndarray, across: np.ndarray, offsets: np.ndarray
+    bands: Sequence[Band], chosen: np.ndarray, position: np.ndarray, across: np.ndarray, offsets: np.ndarray
 ) -> np.ndarray:
-    """Read the chosen band at each place: its clutter and grain, and its values at multiples of a step ``across``."""
-    readings = np.empty((PROFILE + len(offsets), len(place)), np.float32)
+    """Read the chosen band at each position: its clutter, grain, and values at multiples of a step ``across``."""
+    readings = np.empty((PROFILE + len(offsets), len(position)), np.float32)
     for index, band in enumerate(bands):
-        _read(band, np.flatnonzero(chosen == index), place, across, offsets, readings)
+        _read(band, np.flatnonzero(chosen == index), position, across, offsets, readings)
     return readings
 
 
 @compiled
 def _read(
-    band: Band, stations: np.ndarray, place: np.ndarray, across: np.ndarray, offsets: np.ndarray, out: np.ndarray
+    band: Band, samples: np.ndarray, position: np.ndarray, across: np.ndarray, offsets: np.ndarray, out: np.ndarray
 ) -> None:
-    for i in stations:
-        x, y = place[i].real / band.step, place[i].imag / band.step
+    for i in samples:
+        x, y = position[i].real / band.step, position[i].imag / band.step
         dx, dy = across[i].real / band.step, across[i].imag / band.step
         cos, sin = between_blocks(band.grain_cos, x, y), between_blocks(band.grain_sin, x, y)
         out[CLUTTER, i] = between_blocks(band.clutter, x, y)

@@ -1,5 +1,5 @@
 """
-What the other candidates say about a station.
+What the other candidates say about a sample.
 
 A faint ridge among long, steady, parallel ones is a strand of a fan. The same ridge among short ones that point every
 way is moss or quiet Sun.
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..search.tubes import FLUX, X, Y
-from .samples import NEAR, PACE, WHOLE, WIDE, Stations
+from .samples import NEAR, PACE, WHOLE, WIDE, Samples
 
 # The side of the cells in which candidates are summed, in pixels of the usual size, and the σ of a neighbourhood in
 # cells. That takes in a few granules of the network, or the width of a fan.
@@ -18,12 +18,12 @@ CELL, NEIGHBOURHOOD = 16, 2.0
 SHARED_FEATURES = ("length", "score", "scale", "unsteadiness, wide", "own contrast, wide")
 
 
-def neighbourhood_features(stations: Stations, features: dict[str, np.ndarray], unit: float) -> dict[str, np.ndarray]:
-    """Average over the candidates round each station, weighted by their length."""
-    row, column = (stations.tube[[Y, X]].clip(min=0) // (CELL * unit)).astype(int)
+def neighbourhood_features(samples: Samples, features: dict[str, np.ndarray], unit: float) -> dict[str, np.ndarray]:
+    """Average over the candidates round each sample, weighted by their length."""
+    row, column = (samples.tube[[Y, X]].clip(min=0) // (CELL * unit)).astype(int)
     shape = row.max() + 1, column.max() + 1
     cell = np.ravel_multi_index((row, column), shape)
-    length = PACE * stations.inherited("scale") / unit
+    length = PACE * samples.inherited("scale") / unit
 
     def total(values: np.ndarray | float) -> np.ndarray:
         in_cells = np.bincount(cell, values * length, shape[0] * shape[1]).reshape(shape)
@@ -32,18 +32,18 @@ def neighbourhood_features(stations: Stations, features: dict[str, np.ndarray], 
     crowding = total(1.0)
     around = {f"{name}, around": total(features[name]) / crowding for name in SHARED_FEATURES}
     # Doubling the angle makes opposite directions the same.
-    doubled = stations.direction**2
+    doubled = samples.direction**2
     common = (total(doubled.real) + 1j * total(doubled.imag)) / crowding
     return around | {"crowding": np.log(crowding), "parallel to those around": (common * doubled.conj()).real}
 
 
-def repetition_features(stations: Stations) -> dict[str, np.ndarray]:
+def repetition_features(samples: Samples) -> dict[str, np.ndarray]:
     """Look for a tube that was subtracted imperfectly and found again, on much the same axis and fainter."""
-    forerunner, aside = stations.forerunner
+    forerunner, aside = samples.forerunner
     overlap = 1 / (1 + (2 * aside) ** 2)
-    flux = stations.tube[FLUX]
+    flux = samples.tube[FLUX]
     fainter = overlap * (flux[forerunner] - flux) / (flux[forerunner] + flux + 1e-9)
-    near, wide, whole = stations.means(np.array([overlap, fainter]), NEAR, WIDE, WHOLE)
+    near, wide, whole = samples.means(np.array([overlap, fainter]), NEAR, WIDE, WHOLE)
     return {
         "overlap, near": near[0],
         "overlap, wide": wide[0],

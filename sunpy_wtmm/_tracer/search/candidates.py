@@ -14,11 +14,12 @@ import numpy as np
 
 from ..._curves.splines import resample
 from ..._wavelets.directional import Transform
-from ..grid import Canvas
+from ..grid import Grid
+from .fitting import Manner, fit
 from .following import Rules
 from .occupancy import GAP, occupy
 from .seeds import Seeds
-from .tubes import ROWS, SIGMA, Manner, X, Y, add_tube, allow_for_leftovers, fit
+from .tubes import ROWS, SIGMA, X, Y, add_tube, allow_for_leftovers
 
 
 class Search(NamedTuple):
@@ -29,13 +30,13 @@ class Search(NamedTuple):
     rules: Rules
 
 
-# All are generous, since their candidates are judged afterwards. The first follows clear loops far. The second takes
+# All are generous, since a classifier comes after them. The first follows clear loops far. The second takes
 # half steps, for short and tightly bent ones. The third lives on the low contrast of what the others hid.
 # At a least score of 18, pure noise gives it a loop in one small image of thirty.
 CLEAR = Search(4.5, 27.0, Rules(stride=1.0, toll=1.15, stiffness=2.0, jitter=0.033))
 SHORT = Search(5.0, 16.0, Rules(stride=0.5, toll=1.4, stiffness=2.8, jitter=0.046))
 HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.046))
-# Thresholds and tolls fall with this power of the sensitivity. The judgement of the candidates does the rest.
+# Thresholds and tolls fall with this power of the sensitivity. The classifier does the rest.
 SENSITIVITY_POWER = 0.25
 # The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.
 TIERS = 1.25 ** np.arange(24, -4, -1.0)
@@ -51,13 +52,15 @@ WIDEST_BAND = 1.4
 CORE, LEAST_CORE = 0.25, 0.8
 # A candidate leaves any sudden rise in its light to other loops, which may be merging with it. Once those are known
 # and subtracted, a loop is given all that is there.
-WHILE_SEARCHING = Manner(steps=3, flux_reach=20.0, rise=0.1, dip=10.0)
-FINALLY = Manner(steps=2, flux_reach=8.5, rise=0.3, dip=0.3)
+WHILE_SEARCHING = Manner(steps=3, flux_reach=20.0, rise=0.1, dip=10.0, width_contrast=4.0, with_errors=False)
+AMONG_OTHERS = Manner(steps=2, flux_reach=8.5, rise=0.3, dip=0.3, width_contrast=4.0, with_errors=False)
+# Only at the end may the width vary as fast as the noise allows: before, it would swell to take in a neighbour.
+FINALLY = AMONG_OTHERS._replace(width_contrast=40.0, with_errors=True)
 
 
 @dataclass
 class Candidate:
-    """A tube, the band in which it shows best, its scale along itself in the canvas's pixels, and its merit."""
+    """A tube, the band in which it shows best, its scale along itself in the grid's pixels, and its merit."""
 
     tube: np.ndarray
     band: int
@@ -68,23 +71,23 @@ class Candidate:
 class Tracer:
     """An image's bands, both as they were and less all candidates found so far, and where those lie."""
 
-    def __init__(self, canvas: Canvas, quantum: float, widest: float, sensitivity: float, threads: int) -> None:
-        self.canvas = canvas
-        self._transform = Transform(canvas.gaps, quantum, threads)
+    def __init__(self, grid: Grid, quantum: float, widest: float, sensitivity: float, threads: int) -> None:
+        self.grid = grid
+        self._transform = Transform(grid.gaps, quantum, threads)
         self._ease = sensitivity**-SENSITIVITY_POWER
         # In fine pixels the second band takes the place of the first, which serves for short loops only.
-        self._first_band = int(canvas.unit > 1)
-        analysed = self._transform.of_image(canvas.image, widest / WIDEST_BAND, halved=canvas.unit > 1)
+        self._first_band = int(grid.unit > 1)
+        analysed = self._transform.of_image(grid.image, widest / WIDEST_BAND, halved=grid.unit > 1)
         self.bands, self._maxima = zip(*analysed, strict=True)
         self.originals = [band._replace(image=band.image.copy(), clutter=band.clutter.copy()) for band in self.bands]
-        self._occupancy = np.where(canvas.outside(), np.uint8(GAP), np.uint8(0))
+        self._occupancy = np.where(grid.outside(), np.uint8(GAP), np.uint8(0))
 
     def run(self) -> list[Candidate]:
         """Find all candidates."""
         every_band = [(index, 1.0) for index in range(self._first_band, len(self.bands))]
         found = self._discover(CLEAR, every_band)
 
-        short_step = SHORT.rules.stride * self.canvas.unit
+        short_step = SHORT.rules.stride * self.grid.unit
         thin_bands = [(index, short_step / self.bands[index].step) for index in range(self._first_band, -1, -1)]
         found += self._discover(SHORT, thin_bands)
 
@@ -93,20 +96,22 @@ class Tracer:
             allow_for_leftovers(band, candidate.tube)
         return found + self._discover(HIDDEN, every_band)
 
-    def refit(self, loops: list[Candidate]) -> None:
-        """Fit each loop to the image less all other loops. What was judged to be no loop is put back."""
-        self.bands = tuple(new._replace(image=old.image) for old, new in zip(self.originals, self.bands, strict=True))
+    def refit(self, loops: list[Candidate], manner: Manner) -> None:
+        """Fit each loop to the image less all other loops. What was found to be no loop is put back."""
+        self.bands = tuple(
+            new._replace(image=old.image.copy()) for old, new in zip(self.originals, self.bands, strict=True)
+        )
         for loop in loops:
             loop.tube = resample(loop.tube, self._spacing(loop.band))
-        for index in {self.fitting_band(loop.band) for loop in loops}:
-            band = self.bands[index]
-            for loop in loops:
-                add_tube(band, loop.tube, -1.0)
-            for loop in loops:
-                if self.fitting_band(loop.band) == index:
-                    add_tube(band, loop.tube, 1.0)
-                    self._fit(loop, FINALLY)
-                    add_tube(band, loop.tube, -1.0)
+            self._add(loop.tube, -1.0)
+        for loop in loops:
+            self._add(loop.tube, 1.0)
+            self._fit(loop, manner)
+            self._add(loop.tube, -1.0)
+
+    def _add(self, tube: np.ndarray, sign: float) -> None:
+        for band in self.bands:
+            add_tube(band, tube, sign)
 
     def fitting_band(self, index: int) -> int:
         """Choose the next finer band: it keeps neighbours apart, and fitting needs less smoothing than finding."""
@@ -145,8 +150,8 @@ class Tracer:
 
     def _fit(self, candidate: Candidate, manner: Manner) -> None:
         index = candidate.band
-        narrowest = max(NARROWEST * self.canvas.pixel, LEAST_SIGMA * self._sigma(index))
-        scale = min(float(self.canvas.unit), candidate.scale)
+        narrowest = max(NARROWEST * self.grid.pixel, LEAST_SIGMA * self._sigma(index))
+        scale = min(float(self.grid.unit), candidate.scale)
         band = self.bands[self.fitting_band(index)]
         candidate.tube = fit(candidate.tube, band, self._spacing(index), scale, narrowest, self._widest(index), manner)
 
@@ -154,7 +159,7 @@ class Tracer:
         for band in self.bands:
             add_tube(band, tube, -1.0)
             allow_for_leftovers(band, tube)
-        occupy(self._occupancy, tube[X], tube[Y], np.maximum(CORE * tube[SIGMA], LEAST_CORE * self.canvas.unit))
+        occupy(self._occupancy, tube[X], tube[Y], np.maximum(CORE * tube[SIGMA], LEAST_CORE * self.grid.unit))
 
     def _spacing(self, index: int) -> float:
         # Points must lie close enough for the round Gaussians that stand for them to merge.
@@ -165,4 +170,4 @@ class Tracer:
 
     def _widest(self, index: int) -> float:
         # The telescope's blur comes on top.
-        return MOST_SIGMA * self._sigma(index) + max(self.canvas.unit, USUAL_BLUR * self.canvas.pixel)
+        return MOST_SIGMA * self._sigma(index) + max(self.grid.unit, USUAL_BLUR * self.grid.pixel)

@@ -1,0 +1,1 @@
+"""Carrying loops on to their feet, and telling whether they got there."""

@@ -1,0 +1,1 @@
+"""Fits the networks of `detect_loops`. Start at ``__main__``."""

@@ -1,0 +1,75 @@
+"""
+Examples for the classifier of feet and of whole loops.
+
+The feet of drawn loops are known. In real regions a magnetogram, which the tracer never sees, stands in: a foot is in
+strong field, and a whole loop joins opposite polarities.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+import sunpy.map
+from astropy.io import fits
+from scipy import ndimage
+from scipy.spatial import cKDTree
+from sunpy.coordinates import sun
+
+from sunpy_wtmm._curves import evenly_spaced
+
+from ..registry import path_of
+
+# In gauss: the least field at a foot.
+STRONG_FIELD = 30
+# In the Map's pixels: a curve is on a loop within this distance.
+ON_LOOP = 2.0
+# A curve is whole if it covers this share of a loop, and so much of it lies on that loop. Below the last share it is
+# not; those between do not count.
+WHOLE, PURE, PART = 0.85, 0.8, 0.75
+# An end is a foot within this share of the loop's length from the true one, or within so many pixels.
+AT_FOOT, LEAST_AT_FOOT = 0.1, 6.0
+# The magnetograms are coarse and days off, so that about half of the whole loops fail their test. Those that pass
+# count for the others too.
+REAL_WHOLE_WEIGHT = 2.0
+
+
+def drawn_answers(curves: Sequence[np.ndarray], loops: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Give rows of whether each end is a foot and whether its curve is whole, and rows of their weights."""
+    is_foot, is_whole, counts = np.zeros((len(curves), 2)), np.zeros(len(curves)), np.ones(len(curves))
+    loops = [evenly_spaced(loop, 1.0) for loop in loops]
+    points, owners = np.concatenate(loops), np.repeat(np.arange(len(loops)), [len(loop) for loop in loops])
+    everywhere = cKDTree(points)
+    for number, curve in enumerate(evenly_spaced(curve, 1.0) for curve in curves):
+        near = cKDTree(curve).sparse_distance_matrix(everywhere, ON_LOOP, output_type="ndarray")
+        is_on = np.zeros((len(curve), len(loops)), bool)
+        is_on[near["i"], owners[near["j"]]] = True
+        best = is_on.sum(axis=0).argmax()
+        covered = np.sum(owners[np.unique(near["j"])] == best) / len(loops[best])
+        is_whole[number] = covered >= WHOLE and is_on[:, best].mean() >= PURE
+        counts[number] = is_whole[number] or covered < PART or is_on[:, best].mean() < PURE
+        to_feet = np.linalg.norm(curve[[0, -1], None] - loops[best][[0, -1]], axis=2).min(axis=1)
+        is_foot[number] = is_on.any() & (to_feet < max(AT_FOOT * len(loops[best]), LEAST_AT_FOOT))
+    return np.array([is_foot.ravel(), is_whole.repeat(2)]), np.array([np.ones(is_foot.size), counts.repeat(2)])
+
+
+def real_answers(curves: Sequence[np.ndarray], gauss: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Give the same from the radial field under each pixel."""
+    ends = np.concatenate([curve[[0, -1]] for curve in curves])
+    field = ndimage.map_coordinates(gauss, ends.T[::-1], order=1, mode="nearest").reshape(-1, 2)
+    is_foot = np.abs(field) > STRONG_FIELD
+    is_whole = (is_foot.all(axis=1) & (field.prod(axis=1) < 0)).repeat(2)
+    weights = np.array([np.ones(is_foot.size), np.where(is_whole, REAL_WHOLE_WEIGHT, 1)])
+    return np.array([is_foot.ravel(), is_whole]), weights
+
+
+def field_under(name: str) -> np.ndarray:
+    """Give HMI's radial field under each pixel of an image, from the synoptic map of its rotation; 0 off the disk."""
+    smap = sunpy.map.Map(path_of(name))
+    surface = sunpy.map.all_coordinates_from_map(smap).heliographic_stonyhurst
+    # A synoptic map shows each place as it was on the central meridian, at this fractional rotation.
+    rotation = sun.carrington_rotation_number(smap.date) - surface.lon.deg / 360
+    number = int(np.nanmedian(rotation))
+    field = np.nan_to_num(fits.getdata(path_of(f"synoptic/hmi_{number}.fits"))).astype(float)
+    # Time runs from right to left. The rows span sine latitudes from -1 to 1, whatever CDELT2 says.
+    column = (number + 1 - rotation) * field.shape[1] - 1
+    row = (np.sin(surface.lat.rad) + 1) / 2 * len(field) - 0.5
+    return np.where(np.isfinite(row), ndimage.map_coordinates(field, np.nan_to_num([row, column]), order=1), 0)

@@ -1,0 +1,98 @@
+"""
+Examples for the classifiers of samples and of joins.
+
+Drawn loops have a known truth. In a real active region, a loop is what comes out again when the image is turned,
+shifted and given more noise. Real quiet Sun is taken to have none.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from sunpy_wtmm._network import Features, Network
+from sunpy_wtmm._tracer.axes import classify_samples
+from sunpy_wtmm._tracer.classify.pieces import Ends, join_features, possible_joins
+
+from .cases import Case
+
+Examples = tuple[Features, np.ndarray, np.ndarray]
+
+# In samples: how far each way a reference must go along to confirm a real loop, and across which a change is told.
+CONFIRMING, CHANGE_REACH = 6, 7
+# Ridges in moss come out again too, but they are short. A real candidate counts in full from this many samples on.
+REAL_LENGTH = 12
+# A sample counts more in an image that has fewer than the usual number, up to a limit.
+USUAL_SAMPLES, MOST_WEIGHT = 3000, 3.0
+# What a sample counts in the quiet Sun: at full weight, faint loops near the limb are lost with the false ones. And in
+# a real active region, since there are few of those.
+QUIET_WEIGHT, REAL_WEIGHT = 0.8, 2.0
+# What a join to something that is no loop counts. It is wrong, but does less harm than a join to another loop.
+STRAY_JOIN_WEIGHT = 0.3
+
+
+def sample_examples(case: Case) -> Examples:
+    """Give the share of the references that have a loop at each sample, and that change loop there."""
+    samples, on_loop = case.samples, []
+    for hits in case.hits:
+        free = hits - hits.multiply(_taken(case, hits))
+        if case.scene.loops is None:
+            around = sum(hits[samples.shifted(k)] for k in range(-CONFIRMING, CONFIRMING + 1)) / (2 * CONFIRMING + 1)
+            length = (samples.last - samples.first) * samples.inherited("scale") / case.tracer.grid.unit
+            on_loop.append((_largest(free.multiply(around)) > 0.7) * np.clip(length / REAL_LENGTH, 0, 1))
+        else:
+            on_loop.append(_largest(free))
+    share = np.mean(on_loop, axis=0)
+    # Among real loops, only what lies on a drawn one is known.
+    is_known = _largest(case.hits[0]) if case.scene.has_other_loops else np.ones(len(share))
+    same, same_is_known = _agreement(case, [samples.shifted(-CHANGE_REACH)], [samples.shifted(CHANGE_REACH)])
+    features, weights = case.features, _weight(case) * np.array([is_known, same_is_known])
+    return _only(weights.any(axis=0), features, np.array([share, 1 - same]), weights)
+
+
+def join_examples(case: Case, classifier: Network) -> Examples:
+    """Give, for each possible join of the pieces that a classifier leaves, the share of references that agree."""
+    odds, pieces = classify_samples(case.samples, classifier.answer(case.features), 1.0)
+    ends = Ends.of(case.samples, pieces)
+    a, b = possible_joins(ends, case.tracer.grid.unit)
+    tips = pieces.ravel()
+    inwards = [tips + np.clip(pieces[:, ::-1].ravel() - tips, -k, k) for k in range(2, 22, 3)]
+    same, known = _agreement(case, [each[a] for each in inwards], [each[b] for each in inwards])
+    weight = known if case.scene.has_other_loops else known + STRAY_JOIN_WEIGHT * (1 - known)
+    features = join_features(case.samples, case.tracer, pieces, ends, a, b, odds)
+    return _only(weight > 0, features, (same * known / (weight + 1e-9))[None], _weight(case) * weight[None])
+
+
+def _weight(case: Case) -> float:
+    if case.scene.loops == []:
+        return QUIET_WEIGHT
+    weight = min(np.sqrt(USUAL_SAMPLES / len(case.samples.index)), MOST_WEIGHT)
+    return weight * (REAL_WEIGHT if case.scene.loops is None or case.scene.has_other_loops else 1)
+
+
+def _taken(case: Case, hits: sparse.csr_matrix) -> sparse.csr_matrix:
+    """Mark, for each sample, the curve that an earlier candidate alongside already stands for."""
+    forerunner, aside = case.samples.forerunner
+    shifted = case.samples.shifted
+    around = hits.multiply(sum(hits[shifted(k)] for k in range(-2 * CONFIRMING, 2 * CONFIRMING + 1, 2))).tocsr()
+    curve = np.asarray(around.argmax(axis=1)).ravel()
+    is_taken = (aside < 1.5) & (_largest(around)[forerunner] > CONFIRMING)
+    return sparse.csr_matrix((is_taken.astype(float), (case.samples.index, curve[forerunner])), hits.shape)
+
+
+def _agreement(case: Case, here: list[np.ndarray], there: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
+    """Of the references with a loop at both stretches, give the share in which it is one loop, and their share."""
+    same = known = 0
+    for hits in case.hits:
+        one, other = (sum(hits[each] for each in stretch) / len(stretch) for stretch in (here, there))
+        # Among real loops, a stretch that is on no drawn loop is most likely on another.
+        both = (np.maximum if case.scene.has_other_loops else np.minimum)(_largest(one), _largest(other))
+        known = known + (both > 0.5)
+        same = same + (both > 0.5) * (_largest(one.minimum(other)) > 0.75 * both)
+    return same / np.maximum(known, 1), known / len(case.hits)
+
+
+def _largest(matrix: sparse.csr_matrix) -> np.ndarray:
+    return matrix.max(axis=1).toarray().ravel()
+
+
+def _only(chosen: np.ndarray, features: Features, answers: np.ndarray, weights: np.ndarray) -> Examples:
+    return {name: values[chosen] for name, values in features.items()}, answers[:, chosen], weights[:, chosen]

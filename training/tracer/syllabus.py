@@ -1,0 +1,68 @@
+"""What the tracer's networks are fitted on."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import sunpy.map
+
+from ..registry import names_in, path_of
+from . import drawing
+from .scenes import AIA_PIXEL, Scene, foreshortened, remade, upright_remake
+
+# How many scenes of each kind are drawn.
+LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, IN_QUIET_SUN, IN_ACTIVE_REGIONS = 400, 96, 240, 40, 60, 150
+# In arcsec: the pixels in which real images are remade.
+QUIET_PIXELS = (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
+ACTIVE_PIXELS = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
+PLANTED_PIXELS = (0.6, 0.6, 0.55, 0.7, 1.6)
+
+
+def quiet_names() -> list[str]:
+    """Leave every second cut-out to test the result."""
+    return names_in("aia_quiet")[1::2]
+
+
+def active_names() -> list[str]:
+    """Leave every second cut-out here too, and the TRACE image."""
+    return [*names_in("aia_loops")[1::2], "aia_sequence/03.fits", "ar11158/aia_193.fits"]
+
+
+def real_scene(name: str) -> Scene:
+    """Read an image in AIA's pixels."""
+    return Scene(sunpy.map.Map(path_of(name)).data.astype(float), AIA_PIXEL)
+
+
+def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
+    """Yield scenes whose loops are known, or some of whose loops are. ``share`` is of the usual number."""
+    rng = np.random.default_rng(0)
+
+    def seeds(count: int) -> range:
+        return range(int(np.ceil(share * count)))
+
+    for seed in seeds(LARGE_REGIONS):
+        yield drawing.simulated(seed).anywhere(rng)
+    for seed in seeds(SMALL_REGIONS):
+        yield drawing.simulated(LARGE_REGIONS + seed, large_share=0).anywhere(rng)
+    for seed in seeds(PLAIN):
+        yield drawing.plain(seed).anywhere(rng)
+    for seed in seeds(THREADS):
+        yield drawing.threads(seed).anywhere(rng)
+
+    originals = [real_scene(name)._replace(loops=[]) for name in quiet_names()]
+    quiet = originals + [upright_remake(each, pixel, rng) for pixel in QUIET_PIXELS for each in originals]
+    quiet += [foreshortened(each, rng) for each in quiet if each.pixel >= AIA_PIXEL]
+    yield from quiet[: len(seeds(len(quiet)))]
+    for seed in seeds(IN_QUIET_SUN):
+        yield drawing.planted_in_quiet_sun(seed, quiet[rng.integers(len(quiet) if seed % 2 else 2 * len(originals))])
+
+    active = [real_scene(name) for name in active_names()]
+    for seed in seeds(IN_ACTIVE_REGIONS):
+        background = upright_remake(active[seed % len(active)], rng.choice(PLANTED_PIXELS), rng)
+        yield drawing.planted_in_active_region(seed, background).anywhere(rng)
+
+
+def views_of(name: str, pixels: tuple[float, ...] = ACTIVE_PIXELS) -> list[Scene]:
+    """Give a real image, and remakes of it that are turned, shifted and noisier."""
+    rng, original = np.random.default_rng(list(name.encode())), real_scene(name)
+    views = [original, *(remade(original, pixel, rng.uniform(-12, 12), 0.5, rng) for pixel in pixels)]
+    return [view.anywhere(rng) for view in views]

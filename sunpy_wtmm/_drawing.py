@@ -74,5 +74,6 @@ def number_curves(axes: WCSAxes, curves: list[np.ndarray], colours: np.ndarray) 
         clearance = cdist(shown[from_middle], taken).min(axis=1, initial=room)
         x, y = shown[from_middle[clearance.argmax()]]
         taken = np.vstack([taken, [x, y]])
-        colour = colours[index % len(colours)][:3]
+        # Paler than the curve, since pure blue or red is hard to read on black.
+        colour = (colours[index % len(colours)][:3] + 1) / 2
         axes.text(x, y, str(index), color=colour, **NUMBER_STYLE)

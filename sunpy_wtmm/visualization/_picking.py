@@ -27,7 +27,7 @@ HELP = (
     "Click along a loop; Enter or right-click ends it, Esc cancels.   U or Ctrl+Z undoes.\n"
     "Click a curve to drop or keep it; A does so for all.   Shift-click starts a loop on a curve."
 )
-KEPT, DROPPED, DRAFT = (0, 1, 1, 1), (1, 0.3, 0.3, 0.4), (1, 1, 0, 1)
+KEPT, DROPPED, DRAFT = (0, 1, 1, 1), (1, 0.3, 0.3, 0.4), (1, 0.5, 0, 1)
 # In typographic points on the screen: a click this close to a curve is on it, and a careful one is this exact.
 CLICK_REACH, HAND_SHAKE = 4, 2
 # A click amends the loop so far, rather than extends it, if it turns back by more than this, and lies beside the middle

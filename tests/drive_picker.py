@@ -119,7 +119,7 @@ def drive(page, pictures):
     output = run_cell(page, 1)
     figure = output.locator(".jupyter-matplotlib-canvas-div")
     expect(figure).to_be_visible()
-    expect(output.locator(".jp-RenderedImage")).to_have_count(0)
+    assert not output.locator(".jp-RenderedImage").count(), "There is a dead copy of the picker."
     page.wait_for_timeout(5000)
     points = json.loads(run_cell(page, 2).inner_text())
     page.screenshot(path=pictures / "1_opened.png")

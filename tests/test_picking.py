@@ -98,10 +98,9 @@ def test_clicks_round_a_hairpin_stay_in_order(clicks):
     assert [_place_among(clicks[:count], new) for count, new in enumerate(clicks)] == list(range(len(clicks)))
 
 
-def test_a_notebook_shows_no_second_figure_and_warns_of_reading_too_early(arcs, monkeypatch, capsys):
+def test_a_notebook_warns_of_reading_too_early(arcs, monkeypatch):
     picker = opened(arcs)
-    picker._ipython_display_()
-    assert capsys.readouterr().out == "<LoopPicker: 0 kept so far, in .loops>\n"
+    assert repr(picker) == "<LoopPicker: .loops holds what you pick>"
     monkeypatch.setattr("matplotlib.pyplot.get_backend", lambda: "widget")
     with pytest.warns(wtmm.WTMMWarning, match="later cell"):
         assert not picker.loops

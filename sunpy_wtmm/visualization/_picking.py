@@ -1,5 +1,6 @@
 """Choosing loops with the mouse."""
 
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -90,6 +91,7 @@ def pick_loops(smap: GenericMap, loops: LoopSet | SkyCoord | None = None, *, dar
         loops = LoopSet.from_coords(loops, smap)
     picker: Any = plt.figure(FigureClass=LoopPicker, figsize=(7, 7), layout="constrained")
     picker.begin(smap, loops, dark)
+    _show_only_once()
     if not _takes_clicks(picker):
         warnings.warn(
             f"matplotlib's backend {plt.get_backend()} cannot take clicks. In a notebook, pip install ipympl, restart "
@@ -99,6 +101,14 @@ def pick_loops(smap: GenericMap, loops: LoopSet | SkyCoord | None = None, *, dar
             stacklevel=2,
         )
     return picker
+
+
+def _show_only_once() -> None:
+    """Keep IPython from drawing a picker that is a cell's value: beside the live figure, that would be a dead copy."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    if shell is not None:
+        # A method _ipython_display_ would be overruled by what IPython registers for all figures.
+        shell.display_formatter.ipython_display_formatter.for_type(LoopPicker, lambda picker: print(repr(picker)))
 
 
 def _is_in_browser() -> bool:
@@ -165,11 +175,7 @@ class LoopPicker(Figure):
         return loops
 
     def __repr__(self) -> str:
-        return f"<LoopPicker: {len(self._history[-1].loops)} kept so far, in .loops>"
-
-    def _ipython_display_(self) -> None:
-        # The backend shows the live figure. As a cell's value it would appear again, as a picture that takes no clicks.
-        print(repr(self))
+        return "<LoopPicker: .loops holds what you pick>"
 
     def _on_click(self, event: Any) -> None:
         if event.inaxes is not self._image_axes or self.canvas.widgetlock.locked():

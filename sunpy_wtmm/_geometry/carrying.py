@@ -78,6 +78,11 @@ class Anchors:
         return cls(source, angles, *source.places(angles), solar_rotation)
 
     @classmethod
+    def at_places(cls, places: np.ndarray, source: Viewpoint) -> Self:
+        """Take Stonyhurst Cartesian coordinates, in Mm."""
+        return cls(source, source.angles(places), places, np.zeros(places.shape[:-1], bool), has_depth=True)
+
+    @classmethod
     def at_pixels(cls, pixels: np.ndarray, geometry: Geometry, *, solar_rotation: bool = True) -> Self:
         """Take positions in an image, x and y along the last axis."""
         if geometry.is_on_sky:

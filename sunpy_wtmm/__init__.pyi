@@ -8,6 +8,7 @@ from .edges import label_edges as label_edges
 from .edges import wavelet_scales as wavelet_scales
 from .edges import wavelet_transform as wavelet_transform
 from .exceptions import WTMMWarning as WTMMWarning
+from .field import fit_field_lines as fit_field_lines
 from .guided import trace_loop as trace_loop
 from .loopset import LoopSet as LoopSet
 from .measurement import measure_loops as measure_loops

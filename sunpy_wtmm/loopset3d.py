@@ -39,7 +39,8 @@ class LoopSet3D(CurveSet):
     """
     Loops in three dimensions: an immutable sequence of Stonyhurst `~astropy.coordinates.SkyCoord`.
 
-    It indexes, saves and loads like a `LoopSet`. Get one from `reconstruct_loops`, `deproject_loops` or `read`.
+    It indexes, saves and loads like a `LoopSet`. Get one from `reconstruct_loops`, `deproject_loops`,
+    `fit_field_lines` or `read`.
 
     Notes
     -----
@@ -75,6 +76,18 @@ class LoopSet3D(CurveSet):
     ``inclination_error``          Likewise
     ``opening_angle``              The angle that the arc spans about its centre; 180° for a semicircle
     ``status``                     ``"ok"``, or the reason why the row is NaN
+    ============================== ================================================================================
+
+    From `fit_field_lines`, whose `samples` also have the strength of the ``field``:
+
+    ============================== ================================================================================
+    ``length``, ``length_error``   From foot to foot; NaN unless the ``status`` is ``"ok"``
+    ``height``                     Of the line's highest point
+    ``twist``                      The mean of α along the line, where curl B = αB; positive if right-handed
+    ``misalignment``               The mean angle between the curve and the region's fitted field: in the image or,
+                                   for loops in three dimensions, in space
+    ``potential_misalignment``     The same for the magnetogram's potential field, at the same depth
+    ``status``                     ``"ok"``, or why the line has no length or is NaN
     ============================== ================================================================================
 
     Examples
@@ -136,11 +149,8 @@ class LoopSet3D(CurveSet):
 
     def _sample_columns(self, rows: slice) -> dict[str, Any]:
         places = {name: column[rows] for name, column in self._places.items()}
-        return {
-            "distance": arc_lengths(self._xyz[rows]) * u.Mm,
-            **places,
-            "error": self._curves.per_point["error"][rows],
-        }
+        others = {name: column[rows] for name, column in self._curves.per_point.items() if name not in ("x", "y", "z")}
+        return {"distance": arc_lengths(self._xyz[rows]) * u.Mm, **places, **others}
 
     def _summary_columns(self) -> dict[str, Any]:
         loops = [self._curves.rows(index) for index in range(len(self))]
@@ -156,7 +166,8 @@ class LoopSet3D(CurveSet):
 
     def _shape(self, rows: slice) -> list[float]:
         """Give one loop's values in the order of SHAPE_UNITS."""
-        distance, lon, lat, height, error = (column.value for column in self._sample_columns(rows).values())
+        samples = self._sample_columns(rows)
+        distance, lon, lat, height, error = (samples[name].value for name in ("distance", *self._places, "error"))
         xyz = self._xyz[rows]
         if np.isnan(xyz).any():
             return [np.nan] * len(SHAPE_UNITS)

@@ -17,7 +17,7 @@ LAYERS = """
     _drawing _curveset loopset loopset3d
     tracings comparison edges detect guided statistics
     measurement
-    stereo
+    stereo field
     tracking
     data visualization batch cli __main__
 """.split()  # noqa: SIM905

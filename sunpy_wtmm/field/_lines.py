@@ -1,0 +1,117 @@
+"""Whole field lines through fitted curves, and their errors."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from .._curves import arc_lengths, evenly_spaced, interpolate_rows
+from .._curves.stacked import dot, unit_vectors
+from ._fit import Belief, Trials
+from ._model import FieldModel
+from ._pieces import MIDDLE, Pieces, Placed
+from ._sources import as_rows
+from ._strays import STRAY_SIZES, correlation, stray_covariance
+from ._tracing import FINE, Directions, trace
+
+# Other lines that would fit each curve. Their spread gives the errors.
+DRAWS = 10
+# In Mm, between a line's points.
+SPACING = 1.0
+# In radians: the stray that any line may use to follow its curve.
+LEAST_STRAY = 0.03
+# What the draws miss, since they share the model's faults: shares of the length, and of the way from the curve's middle.
+LENGTH_FLOOR, PLACE_FLOOR = 0.05, 0.05
+
+
+class Line(NamedTuple):
+    """A field line, in the direction of its curve. Lengths are in Mm, and angles in radians."""
+
+    points: np.ndarray
+    errors: np.ndarray
+    gauss: np.ndarray
+    is_closed: bool
+    length_error: float
+    twist: float
+    misalignment: float
+    miss: float
+    """The root-mean-square distance of the curve from the line."""
+
+
+def whole_lines(pieces: Pieces, belief: Belief, trials: Trials) -> list[Line]:
+    """Trace each curve's line at its median depth, and others drawn from all that the fit allows."""
+    depths, strengths, stray_sizes = _drawn(belief, trials)
+    model, rows = belief.model, as_rows(strengths)
+    placed = pieces.placed(model, rows, depths)
+    paths, is_closed = _traced(placed, _strays(pieces, placed, stray_sizes), model, rows)
+    of_region = as_rows(np.tile(belief.strengths, (len(pieces), 1)))
+    misalignments = pieces.placed(model, of_region, depths[:, :1]).misalignment()[:, 0]
+    lines = []
+    for index in range(len(pieces)):
+        (best, arc), *others = paths[index * depths.shape[1] : (index + 1) * depths.shape[1]]
+        even = np.linspace(arc[0], arc[-1], round((arc[-1] - arc[0]) / SPACING) + 2)
+        points = interpolate_rows(even, arc, best)
+        offsets = np.array([interpolate_rows(even, other_arc, other) - points for other, other_arc in others])
+        errors = np.sqrt(dot(offsets, offsets).mean(axis=0) + (PLACE_FLOOR * even) ** 2)
+        length = arc[-1] - arc[0]
+        # One draw that runs off to another polarity should widen the error, but not without bound.
+        changes = np.clip([(other_arc[-1] - other_arc[0]) / length - 1 for _, other_arc in others], -1, 1)
+        length_error = length * np.sqrt(np.mean(changes**2) + LENGTH_FLOOR**2)
+        gauss, twist = _field_along(points, model, strengths[index, 0])
+        seen = evenly_spaced(pieces.as_seen(points), SPACING / 4)
+        miss = np.sqrt(np.mean(KDTree(seen).query(pieces.points[index])[0] ** 2))
+        lines.append(Line(points, errors, gauss, is_closed[index, 0], length_error, twist, misalignments[index], miss))
+    return lines
+
+
+def _drawn(belief: Belief, trials: Trials) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give depths, strengths and sizes of the stray, with the axes (curve, draw). The first draw is the estimate."""
+    weights, quantiles = trials.weights.sum(axis=2), np.append(0.5, (np.arange(DRAWS) + 0.5) / DRAWS)
+    below = np.cumsum(weights, axis=1)
+    chosen = np.arange(len(weights))[:, None], (below[:, None] < quantiles[:, None]).sum(axis=2)
+    within = 1 - 2 * (below[chosen] - quantiles) / weights[chosen]
+    # The seed is fixed, so that the same input gives the same errors.
+    normal = np.random.default_rng(0).normal(size=(DRAWS, len(belief.strengths)))
+    changes = np.pad(normal @ np.linalg.cholesky(belief.covariance).T, [(1, 0), (0, 0)])
+    sizes = np.sqrt(trials.weights[chosen] @ STRAY_SIZES**2 / weights[chosen] + LEAST_STRAY**2)
+    return trials.depths[chosen] + within * trials.depth_errors[chosen], trials.strengths[chosen] + changes, sizes
+
+
+def _strays(pieces: Pieces, placed: Placed, sizes: np.ndarray) -> np.ndarray:
+    """Give what each sample must add to the direction of the field about it, for that to follow the curve."""
+    now = placed.angles()
+    noise = (pieces.noise[:, None] / sizes[..., None]) ** 2
+    covariance = stray_covariance(placed, now) + noise[..., None] * np.eye(noise.shape[-1])
+    return -np.linalg.solve(covariance, now.angles[..., None]) * now.turning
+
+
+def _traced(
+    placed: Placed, strays: np.ndarray, model: FieldModel, strengths: np.ndarray
+) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
+    """Trace both ways from each curve's middle. Give the points with their distances from it, and tell which close."""
+    samples, strays = (each.reshape(-1, *each.shape[2:]) for each in (placed.points, strays))
+    ways = (placed.polarity[..., None] * [-1, 1]).ravel()
+
+    def field_of(halves: np.ndarray) -> Directions:
+        of_model = model.directions(np.take(strengths, halves // 2, axis=1), ways[halves])
+        near, added = samples[halves // 2], strays[halves // 2] * ways[halves, None, None]
+        return lambda points: unit_vectors(of_model(points) + (correlation(points[:, None], near) @ added)[:, 0])
+
+    paths = trace(field_of, samples[:, MIDDLE].repeat(2, axis=0), model.radius, FINE)
+    halves = [points[:size] for points, size in zip(paths.points, paths.sizes, strict=True)]
+    lines = [
+        (np.concatenate([back[:0:-1], on]), np.concatenate([-arc_lengths(back)[:0:-1], arc_lengths(on)]))
+        for back, on in zip(halves[::2], halves[1::2], strict=True)
+    ]
+    return lines, paths.has_landed.reshape(*placed.polarity.shape, 2).all(axis=-1)
+
+
+def _field_along(points: np.ndarray, model: FieldModel, strengths: np.ndarray) -> tuple[np.ndarray, float]:
+    """Give the field's strength at each point, and the mean of α = B · curl B / B² at a few."""
+    few = points[np.linspace(0, len(points) - 1, 10).astype(int)[1:-1]]
+    beside = few[:, None, None] + np.multiply.outer([0.5, -0.5], np.eye(3))
+    every = np.concatenate([points, beside.reshape(-1, 3)])
+    fields = model.field(every, as_rows(np.broadcast_to(strengths, (len(every), len(strengths)))))
+    ahead, behind = fields[len(points) :].reshape(beside.shape).swapaxes(0, 1)
+    curl, field = np.cross(np.eye(3), ahead - behind).sum(axis=1), (ahead + behind).mean(axis=1) / 2
+    return np.linalg.norm(fields[: len(points)], axis=1), float(np.mean(dot(curl, field) / dot(field, field)))

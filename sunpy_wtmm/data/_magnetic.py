@@ -133,7 +133,7 @@ def magnetogram_of(field: Field, seed: int, longitude: u.Quantity) -> GenericMap
     shape = header["naxis2"], header["naxis1"]
     geometry = Geometry.of_map(sunpy.map.Map(np.empty(shape), header))
     view = geometry.viewpoint
-    places, off_disk = view.places(geometry.to_angles(np.dstack(np.indices(shape, float)[::-1])))
+    places, off_disk = view.places(geometry.to_angles(np.indices(shape[::-1], float).T))
     gauss = dot(field(places), unit_vectors(view.distance * view.axes[2] - places))
     gauss += np.random.default_rng([seed, 5]).normal(0, NOISE, shape)
     return sunpy.map.Map(np.where(off_disk, np.nan, gauss).astype(np.float32), header)

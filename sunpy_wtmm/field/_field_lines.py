@@ -148,7 +148,7 @@ def _fitted(pieces: Pieces, model: FieldModel) -> tuple[list[Line], np.ndarray]:
 def _statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magnetogram: Magnetogram) -> list[str]:
     starts = starts_from_sizes([len(line.points) for line in lines])[1:-1]
     covered = np.split(magnetogram.covers(np.concatenate([line.points for line in lines])), starts)
-    is_in_region = surface.covers(np.array([line.points[[0, -1]] for line in lines])).all(axis=1)
+    is_in_region = surface.covers(np.array([line.points[[0, -1]] for line in lines]))
     allowed = np.maximum(MISS_IN_ERRORS * pieces.errors, MISS_SHARE * pieces.lengths)
     statuses = []
     for index, line in enumerate(lines):
@@ -156,7 +156,7 @@ def _statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magn
             NO_FIT: not (line.miss <= allowed[index] and line.misalignment <= WORST_MISALIGNMENT),
             OPEN: not line.is_closed,
             LEAVES_MAGNETOGRAM: not covered[index][[0, -1]].all() or np.mean(~covered[index]) > MOST_UNCOVERED,
-            LEAVES_REGION: not is_in_region[index],
+            LEAVES_REGION: not is_in_region[index].all(),
         }
         statuses.append(next((status for status, holds in objections.items() if holds), FITTED))
     return statuses

@@ -20,7 +20,7 @@ DRAWS = 10
 SPACING = 1.0
 # In radians: the stray that any line may use to follow its curve.
 LEAST_STRAY = 0.03
-# What the draws miss, since they share the model's faults: shares of the length, and of the way from the curve's middle.
+# What the draws miss, since they share the model's faults: shares of the length, and of the way from the middle.
 LENGTH_FLOOR, PLACE_FLOOR = 0.05, 0.05
 
 
@@ -103,7 +103,7 @@ def _traced(
         (np.concatenate([back[:0:-1], on]), np.concatenate([-arc_lengths(back)[:0:-1], arc_lengths(on)]))
         for back, on in zip(halves[::2], halves[1::2], strict=True)
     ]
-    return lines, paths.has_landed.reshape(*placed.polarity.shape, 2).all(axis=-1)
+    return lines, (paths.has_landed[::2] & paths.has_landed[1::2]).reshape(placed.polarity.shape)
 
 
 def _field_along(points: np.ndarray, model: FieldModel, strengths: np.ndarray) -> tuple[np.ndarray, float]:

@@ -60,7 +60,7 @@ class FieldModel:
         patches = _patches(surface, charges, ground)
         no_wires = Sources(np.zeros((len(patches.flux), 0, 8), np.float32))
         potential = cls(surface, patches, charges, no_wires, (np.empty(0), np.empty(0)))
-        tubes, wires = potential._tubes(np.zeros(2 * len(patches.flux)))
+        tubes, wires = potential.tubes(np.zeros(2 * len(patches.flux)))
         priors = _twist_covariance(tubes, patches.flux), FLUX_ERROR**2 * np.eye(len(tubes))
         return replace(potential, wires=wires, priors=priors)
 
@@ -97,7 +97,7 @@ class FieldModel:
         surface = self.surface
         of_currents = self.wires.response(surface.places, surface.directions) @ strengths[: len(strengths) // 2]
         matched = replace(self, charges=surface.charges(surface.gauss - of_currents))
-        return replace(matched, wires=Sources((self.wires.elements + matched._tubes(strengths)[1].elements) / 2))
+        return replace(matched, wires=Sources((self.wires.elements + matched.tubes(strengths)[1].elements) / 2))
 
     @cached_property
     def _errors(self) -> Sources:
@@ -109,7 +109,7 @@ class FieldModel:
         """Keep points away from the buried charges."""
         return points * np.maximum(self.radius / np.sqrt(dot(points, points)), 1)[..., None]
 
-    def _tubes(self, strengths: np.ndarray) -> tuple[np.ndarray, Sources]:
+    def tubes(self, strengths: np.ndarray) -> tuple[np.ndarray, Sources]:
         """Trace the field line from each patch, and give it the current of α = 1/Mm."""
         directions, sizes, flux = self.patches
         rows = as_rows(np.tile(strengths, (len(flux) * ELEMENTS, 1)))

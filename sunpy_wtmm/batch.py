@@ -71,8 +71,8 @@ def detect_files(
 
     ``aia.fits`` gives ``aia.loops.fits``. If two inputs share a name, or the name is taken by another image's result,
     a digest of the input's path is added. A file that fails is reported, and the rest go on. A result appears whole or
-    not at all. A second run computes only those that are missing, that another release made, or whose settings or
-    image have changed; an image is known by its content.
+    not at all. A second run computes only those that are missing, or whose image, settings or version of the method
+    have changed; an image is known by its content.
 
     Parameters
     ----------
@@ -184,7 +184,7 @@ def _process(
     began = time.perf_counter()
     try:
         require_file(job.source)
-        stamp = stamp_of(job.source, request)
+        stamp = stamp_of(job.source, method, request)
         target, earlier = place_result(job.plain_target, stamp, is_contested=job.is_contested, overwrite=overwrite)
         if earlier is not None and earlier.is_current(stamp) and not overwrite:
             return _Outcome(str(target), "skipped", earlier.loops)

@@ -10,6 +10,7 @@ from sunpy.map import GenericMap
 
 from ._curves import Curves, starts_from_sizes
 from ._geometry import Geometry
+from ._guided.order import doubling_back, thinned
 from ._image.crests import fits_better
 from ._io import PathLike
 from ._io.tables import Tracing, read_point_table, unit_named
@@ -22,6 +23,8 @@ UNITS = (u.pix, u.arcsec, u.arcmin, u.deg, u.rad)
 SAY_UNIT = "Say what they are with unit=, such as unit=u.pix or unit=u.arcsec."
 # In pixels. A tracing that is smaller as a whole has been read in the wrong unit.
 SMALLEST_TRACING = 1.5
+# In pixels. Shorter steps are a program's, or the tremor of a hand, and their directions say nothing of the order.
+TELLING_STEP = 5.0
 
 
 def read_tracings(
@@ -43,7 +46,7 @@ def read_tracings(
     Parameters
     ----------
     path : str or `~pathlib.Path`
-        The table, with each loop's points in order along it.
+        The table, with each loop's points in order along it; a warning says if they double back. At most 100 MB.
     smap : `~sunpy.map.GenericMap`
         The image that was traced.
     origin : {0, 0.5, 1}, optional
@@ -85,7 +88,7 @@ def read_tracings(
             f'columns must be those of loop, x and y, as in ("id", "u", "v") or (2, 0, 1), not {columns!r}.'
         )
     path = Path(path).expanduser()
-    tracing = read_point_table(path, columns)
+    tracing = read_point_table(path, columns, smap.meta)
     origin = tracing.origin if origin is None else origin
     points = np.concatenate([np.empty((0, 2)), *tracing.loops])
     unit = _unit_of(tracing, points, geometry, path) if unit is None else _checked_unit(unit)
@@ -107,6 +110,8 @@ def read_tracings(
     if unit == u.pix:
         _check_way_up(pixels, np.asarray(smap.data), path, bool(y_down))
     curves = Curves(starts_from_sizes([len(loop) for loop in tracing.loops]), {"x": pixels[:, 0], "y": pixels[:, 1]})
+    if doubt := tracing.doubt or _disorder(curves, path):
+        warnings.warn(doubt, WTMMWarning, stacklevel=2)
     settings = {
         "source": path.name,
         "origin": 0.5 if origin == 0.5 else int(origin),
@@ -114,6 +119,21 @@ def read_tracings(
         "y_down": bool(y_down),
     }
     return LoopSet(curves, geometry, {"method": "read_tracings", **settings})
+
+
+def _disorder(curves: Curves, path: Path) -> str | None:
+    """Tell of the first loop whose points were clicked or sorted out of order."""
+    for index in range(len(curves)):
+        points = curves.xy(index)
+        if np.linalg.norm(np.diff(points, axis=0), axis=1).max(initial=0) < TELLING_STEP:
+            continue
+        telling = thinned(points, TELLING_STEP)
+        if (turn := doubling_back(points[telling])) is not None:
+            return (
+                f"Loop {index} of {path} doubles back at its point {telling[turn]}, both counted from 0. "
+                "Put its points in order along it, and look for one that is mistyped."
+            )
+    return None
 
 
 def _check_way_up(pixels: np.ndarray, image: np.ndarray, path: Path, y_down: bool) -> None:

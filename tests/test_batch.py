@@ -104,13 +104,14 @@ def test_a_result_never_replaces_an_input():
     assert other.read_bytes() == path.read_bytes()
 
 
-def test_results_of_another_release_or_other_code_are_made_again(monkeypatch):
+def test_results_are_made_again_for_another_method_but_not_for_another_release(monkeypatch):
     paths = images(1)
-    for module, name in ((results, "version"), (stamps, "_code_digest")):
-        with monkeypatch.context() as patch:
-            patch.setattr(module, name, lambda *_: "0.0.1")
-            assert statuses(paths) == ["done"]
-        assert statuses(paths) + statuses(paths) == ["done", "skipped"]
+    assert statuses(paths) == ["done"]
+    monkeypatch.setattr(results, "version", lambda _: "99.0")
+    monkeypatch.setitem(stamps.METHOD_VERSIONS, "edges", -1)
+    assert statuses(paths) == ["skipped"]
+    monkeypatch.setitem(stamps.METHOD_VERSIONS, "loops", -1)
+    assert statuses(paths) + statuses(paths) == ["done", "skipped"]
 
 
 def test_a_result_stamped_as_in_the_first_release_opens_and_is_made_again():

@@ -1,5 +1,6 @@
 import csv
 import io
+import tracemalloc
 from pathlib import Path
 
 import astropy.units as u
@@ -97,6 +98,13 @@ VERBATIM = {
     "astropy's print": table("loop x y\n arcsec arcsec\n---- --- ---", "{loop} {tx} {ty}"),
     "DS9": "# Region file format: DS9 version 4.1\nglobal color=green\nimage\n# segment(11.5,21,31,41.25) text={a}\n"
     "line(106,107,98.5,89) # line=0 0\n",
+    "DS9 without brackets": "IMAGE # pixels\nSEGMENT 11.5,21 31,41.25\n+line\t106 107 9.85e1 89 # color=red",
+    "DS9's comments": "image\n# line(1,2,3,4)\n# old; line(1,2,3,4)\n# segment of a loop\n"
+    "#segment 11.5 21 31 41.25 text={a;line(1,2,3,4)}\nline (106,107,98.5,89) # my note; line(1,2,3,4)",
+    "DS9's properties": 'global font="a; b"\nimage; text 5 5 {a; line 1 2 3 4}\n'
+    "line(11.5,21,31,41.25) # color=red; line(106,107,98.5,89)",
+    "DS9's composite": "image\n# composite(50,50,30) || composite=1\nline 11.5 21 31 41.25 || # line=0 0\n"
+    "# segment(106,107,98.5,89) ||",
     "DS9 in one line": "image; segment(11.5 21 31 41.25); segment(106,107,98.5,89)",
 }
 
@@ -204,6 +212,10 @@ def test_what_could_mean_two_things_is_refused_until_told(text, message, options
         ("fk5\nsegment(1,2,3,4)", "line 2: .* image coordinates"),
         ("image\nsegment(1,2,3,4)\nsegment(1,2,3", "line 3: .* bracket"),
         ("# Region file format: DS9\nimage\ncircle(1,2,3)", "circle, but no curve"),
+        ("image\nline(1d,2d,3d,4d)\nline(1,2,3,4)", "line 2: .* image coordinates"),
+        ("image\nline 1 2 3 4 5", "line 2: .* pairs"),
+        ("image\nline(1,2,3,4) line(5,6,7,8)", "line 2: .* semicolon"),
+        ("image\nline(1,2,3,4)\n# tile 2\nline(1,2,3,4)", "line 4: .* tiles"),
         (b"PK\x03\x04\0\0", "not a text file"),
         ("nan,20\n30,40\n50,60\n", "line 1: 'nan'"),
         ("x,y\n#DIV/0!,20\n30,40\n50,60\n", "line 2: '#DIV/0!'"),
@@ -237,11 +249,55 @@ def test_errors_name_the_line_and_the_cause(text, message):
         (CLEAN + "2,0,0\n2,0,0\n", "line 4 has points at"),
         ("Bogen,Zeile,Spalte\n" + ROWS, "'Zeile' and 'Spalte' were taken for x and y"),
         ("image\nline(1,2,3,4)\ncircle(1,2,3)", "left out: circle"),
+        ("image\nline(1,2,3,4)\npanda 1 2 0 90 2 3 4 1", "left out: panda"),
+        ("image\nline(1,2,3,4)\nlime(1,2,3,4)", "left out: 'lime.* in line 3"),
+        ("image\n-line(1,2,3,4)", "excluded"),
+        ("x,y\n20,20\n40,60\n100,80\n70,78\n130,60\n150,20", "Loop 0 .* doubles back at its point [23]"),
     ],
 )
 def test_what_is_odd_is_read_with_a_warning(text, message):
     with pytest.warns(wtmm.WTMMWarning, match=message):
         read(text)
+
+
+# DS9 8 gave these image coordinates for these headers.
+@pytest.mark.parametrize(
+    ("regions", "shear", "expected"),
+    [
+        ("line(300,200,400,300)", 0, [50, 50, 100, 100]),
+        ("physical;line(300,200,400,300)", 0.1, [50, 80, 100, 140]),
+        ("detector;line(300,200,400,300)", 0, [47.5, 46.5, 97.5, 96.5]),
+        ("amplifier;line(600,400,800,600)", 0, [49.25, 49, 99.25, 99]),
+        ("line(11i,21i,300p,200p)", 0, [11, 21, 50, 50]),
+    ],
+)
+def test_ds9_pixel_systems_follow_the_header(regions, shear, expected):
+    keywords = {"ltv1": -100, "ltv2": -50, "ltm1_1": 0.5, "ltm2_2": 0.5, "ltm1_2": shear, "dtv1": 5, "dtv2": 7}
+    smap = as_map(MAP.data)
+    smap.meta.update(keywords | {"atv1": 3, "atv2": 4, "atm1_1": 2, "atm2_2": 2})
+    Path("loops.reg").write_text(regions)
+    np.testing.assert_allclose(pixels(wtmm.read_tracings("loops.reg", smap))[0].ravel() + 1, expected)
+    smap.meta["ltm2_2"] = 0
+    with pytest.raises(ValueError, match="LTM and LTV"):
+        wtmm.read_tracings("loops.reg", smap)
+
+
+@pytest.mark.parametrize(
+    ("start", "message"),
+    [(b"\x1f\x8b\x08" + bytes(range(256)) * 300, "not a text"), (CLEAN.encode() * 2000, "limit")],
+    ids=["gzip", "table"],
+)
+def test_a_large_file_is_refused_unread(start, message):
+    with Path("large").open("wb") as file:
+        file.write(start)
+        file.truncate(101_000_000)
+    tracemalloc.start()
+    try:
+        with pytest.raises(ValueError, match=message):
+            wtmm.read_tracings("large", MAP)
+        assert tracemalloc.get_traced_memory()[1] < 10e6
+    finally:
+        tracemalloc.stop()
 
 
 def test_origin_and_y_down():

@@ -1,17 +1,17 @@
-"""Which image, options and code made a result of a batch run, and so what the result is called and whether it holds."""
+"""Which image, options and method made a result of a batch run, and so what it is called and whether it holds."""
 
 import hashlib
 import os
-from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ..atomic import OVERWRITE_HINT, PathLike
-from .format import read_curves, this_release
+from .format import read_curves
 
 COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".fz", ".zip")
 DIGEST_LENGTH = 8
-CODE_AND_WEIGHTS = (".py", ".json", ".npz")
+# Raise a number when the same image and options would give another result. Release 0.2 and earlier stamped none.
+METHOD_VERSIONS = {"loops": 1, "edges": 1}
 
 Stamp = dict[str, Any]
 
@@ -21,12 +21,10 @@ class Earlier(NamedTuple):
 
     stamp: Stamp
     loops: int
-    written_by: str
 
     def is_current(self, stamp: Stamp) -> bool:
         """Tell whether a new run would give the same."""
-        same = all(self.stamp.get(key) == stamp[key] for key in ("sha256", "request", "code"))
-        return same and self.written_by == this_release()
+        return all(self.stamp.get(key) == stamp[key] for key in ("sha256", "request", "method_version"))
 
     def belongs_to(self, stamp: Stamp) -> bool:
         """Recognise the same file, changed or not, or the same content after a move."""
@@ -39,20 +37,12 @@ def image_stem(path: Path) -> str:
     return (Path(path.stem) if path.suffix.lower() in COMPRESSION_SUFFIXES else path).stem
 
 
-def stamp_of(image: Path, request: dict[str, str]) -> Stamp:
+def stamp_of(image: Path, method: str, request: dict[str, str]) -> Stamp:
     """Describe a run on an image."""
     with image.open("rb") as file:
         content, status = hashlib.file_digest(file, "sha256").hexdigest(), os.fstat(file.fileno())
     described = {"path": str(image), "bytes": status.st_size, "modified": status.st_mtime, "sha256": content}
-    return {**described, "request": request, "code": _code_digest()}
-
-
-@cache
-def _code_digest() -> str:
-    """Tell apart the installations from a repository that lie between two releases."""
-    sources = [path for path in Path(__file__).parents[2].rglob("*") if path.suffix in CODE_AND_WEIGHTS]
-    code = b"".join(path.read_bytes() for path in sorted(sources, key=Path.as_posix)).replace(b"\r", b"")
-    return hashlib.sha256(code).hexdigest()[:DIGEST_LENGTH]
+    return {**described, "request": request, "method_version": METHOD_VERSIONS[method]}
 
 
 def place_result(plain: Path, stamp: Stamp, *, is_contested: bool, overwrite: bool) -> tuple[Path, Earlier | None]:
@@ -86,6 +76,6 @@ def _earlier(path: Path) -> Earlier | None:
     try:
         curves, metadata = read_curves(path, "LoopSet")
         stamp = metadata["settings"]["source"]
-        return Earlier({**stamp, "path": stamp["path"]}, len(curves), metadata["written_by"])
+        return Earlier({**stamp, "path": stamp["path"]}, len(curves))
     except (FileNotFoundError, IsADirectoryError, ValueError, KeyError, TypeError):
         return None

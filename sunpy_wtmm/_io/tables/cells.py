@@ -29,6 +29,7 @@ class Line(NamedTuple):
     number: int
     fields: list[str]
     text: str
+    separator: str | None = None
     is_comment: bool = False
 
     def field(self, column: int) -> str:
@@ -109,8 +110,9 @@ def _line(number: int, text: str, separator: str | None) -> Line:
     if mark and mark[1][0] == separator and not re.match(r"\s*;+ +\S|\s*;[^;]*$", text):
         mark = None
     if mark and not is_failure(split(text, separator)[0]):
-        return Line(number, split(text[mark.end() :].strip(), separator), text[mark.end() :].strip(), True)
-    return Line(number, split(_TRAILING_COMMENT.sub("", text), separator), text)
+        text = text[mark.end() :].strip()
+        return Line(number, split(text, separator), text, separator, is_comment=True)
+    return Line(number, split(_TRAILING_COMMENT.sub("", text), separator), text, separator)
 
 
 def split(text: str, separator: str | None) -> list[str]:

@@ -1,5 +1,6 @@
 """Choosing the columns that hold each point's loop, x and y."""
 
+import re
 import warnings
 from collections.abc import Sequence
 from numbers import Integral
@@ -14,6 +15,8 @@ from .sheet import CHOOSE, Sheet, counts_up
 
 # In pixels: the longest step between neighbouring pixels of a path.
 NEIGHBOURING = 1.5
+# A table with such words in its names has a whole line on each row.
+_ENDS = {"start", "begin", "end", "stop", "from", "to", "foot", "footpoint", "fp"}
 
 
 class Layout(NamedTuple):
@@ -32,7 +35,7 @@ def choose_layouts(sheet: Sheet, columns: Sequence[int | str] | None) -> list[La
     if pairs := _named_pairs(sheet):
         return [Layout(label, *pair) for label, pair in zip(_named_labels(sheet, pairs), pairs, strict=True)]
     for lone in sheet.names:
-        if (axis := lone.axis()) and axis[0] <= Kind.ARRAY:
+        if (axis := lone.axis) and axis[0] <= Kind.ARRAY:
             raise sheet.error(f"the column {lone.text!r} has no partner for the other axis. {CHOOSE}")
     layout = _by_values(sheet)
     if sheet.header is not None:
@@ -68,7 +71,7 @@ def _column_called(sheet: Sheet, wanted: int | str) -> int:
 
 def _named_pairs(sheet: Sheet) -> list[tuple[int, int]]:
     for kind in Kind:
-        xs, ys = ([i for i, name in enumerate(sheet.names) if name.axis() == (kind, axis)] for axis in (0, 1))
+        xs, ys = ([i for i, name in enumerate(sheet.names) if name.axis == (kind, axis)] for axis in (0, 1))
         # Beside an x without its y, the columns x_err and y_err are no positions.
         if not (xs and ys) or (kind == Kind.NAMED and any(name.letters in ("x", "y") for name in sheet.names)):
             continue
@@ -79,7 +82,7 @@ def _named_pairs(sheet: Sheet) -> list[tuple[int, int]]:
         is_stack = kind == Kind.ARRAY and any(name.letters == "axis2" for name in sheet.names)
         if kind == Kind.UNCLEAR or len(xs) != len(ys) or is_stack:
             raise sheet.error(f"it is unclear which of {listed} are x and y. {CHOOSE}")
-        if len(xs) > 1 and any(sheet.names[x].is_of_an_end for x in xs):
+        if len(xs) > 1 and any(_ENDS.intersection(sheet.names[x].words) for x in xs):
             raise sheet.error(f"{listed} give both ends on one row. Save a row for each point, with its loop's number.")
         pairs = _paired(sheet, xs, ys)
         # Pairs in several units give the same points again.
@@ -91,17 +94,16 @@ def _named_pairs(sheet: Sheet) -> list[tuple[int, int]]:
 
 def _paired(sheet: Sheet, xs: list[int], ys: list[int]) -> list[tuple[int, int]]:
     """Give x2 its y2 wherever that stands. Columns whose names do not match go together in their order."""
-    y_of_set = {sheet.names[y].set_name: y for y in ys}
-    sets = [sheet.names[x].set_name for x in xs]
-    if sorted(sets) == sorted(y_of_set):
-        ys = [y_of_set[each] for each in sets]
+    x_sets, y_sets = ([re.sub("[xy]", "", sheet.names[index].text.casefold()) for index in each] for each in (xs, ys))
+    if sorted(x_sets) == sorted(set(y_sets)):
+        ys = [ys[y_sets.index(each)] for each in x_sets]
     return list(zip(xs, ys, strict=True))
 
 
 def _named_labels(sheet: Sheet, pairs: list[tuple[int, int]]) -> Sequence[int | None]:
-    others = [index for index, name in enumerate(sheet.names) if name.axis() is None and any(sheet.column(index))]
-    ranks = {index: rank for index in others if (rank := sheet.names[index].label_rank()) is not None}
-    named = [index for index, rank in ranks.items() if rank == min(ranks.values())]
+    others = [index for index, name in enumerate(sheet.names) if name.axis is None and any(sheet.column(index))]
+    loops, curves = ([index for index in sheet.with_role(role) if index in others] for role in ("loop", "curve"))
+    named = loops or curves
     if len(named) == len(pairs):
         return named
     # A name such as loop_width is no label, and a column with any other name may be one.
@@ -113,7 +115,8 @@ def _named_labels(sheet: Sheet, pairs: list[tuple[int, int]]) -> Sequence[int | 
     if len(found) > 1 or ((found or named) and len(pairs) > 1):
         listed = ", ".join(repr(sheet.names[index].text) for index in (found or named) + [x for x, _ in pairs[1:]])
         raise sheet.error(f"it is unclear which of {listed} tells the loops apart. {CHOOSE}")
-    if found and not named and not _is_contiguous(sheet, found[0]):
+    # A label that comes back after others is no sure sign of a loop.
+    if found and not named and len(_changes(sheet, found[0])) >= len(set(labels_of(sheet, found[0]))):
         raise sheet.error(f"it is unclear whether {sheet.names[found[0]].text!r} tells the loops apart. {CHOOSE}")
     return found or [None] * len(pairs)
 
@@ -124,14 +127,10 @@ def _changes(sheet: Sheet, column: int) -> np.ndarray:
     return np.flatnonzero(labels[1:] != labels[:-1]) + 1
 
 
-def _is_contiguous(sheet: Sheet, column: int) -> bool:
-    return len(_changes(sheet, column)) + 1 == len(set(labels_of(sheet, column)))
-
-
 def _groups(sheet: Sheet, column: int) -> bool:
     """Tell whether a column of words or whole numbers divides the rows into runs, most of several rows."""
     sizes = np.diff([0, *_changes(sheet, column), len(sheet.rows)])
-    least_share = 1 / len(sizes) if sheet.names[column].may_label else 0.5
+    least_share = 1 / len(sizes) if sheet.names[column].role == "label" else 0.5
     is_label = not np.any(sheet.numbers(column) % 1 > 0) and "" not in labels_of(sheet, column)
     return is_label and len(sizes) > 1 and bool(np.mean(sizes > 1) >= least_share)
 

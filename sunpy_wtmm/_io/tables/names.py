@@ -2,7 +2,6 @@
 
 import re
 from enum import IntEnum
-from typing import NamedTuple, Self
 
 PIXEL, ARCSEC = "pix", "arcsec"
 _UNITS = {
@@ -22,8 +21,6 @@ _UNIT_IN_PROSE = re.compile(rf"\b(?:in|units?\W*(?:are|is)?)\W*({_ANY_UNIT})(?!\
 _ORIGIN_IN_PROSE = re.compile(
     r"\b(pix\w*|coord\w*|positions?|[xy])\b[^.;]{0,12}?\b((1|one)[ -](based|indexed)|from 1\b)"
 )
-# A table with such columns has a whole line on each row.
-_ENDS = re.compile(r"start|begin|end|stop|from|to|foot|footpoint|fp")
 _FILLERS = re.compile(r"p[ix]+(els?)?|pos(ition)?|coord(inate)?s?|loop|image|cent(roid|er|re)|location|value")
 
 
@@ -51,12 +48,16 @@ _AXES = {
 }
 _SUFFIX = r"(id|index|idx|no|nr|num(ber)?|name|label)?"
 _CURVES = "curve|contour|trac(e|ing|k)|path|ridge|strand|thread|fibril|filament|polyline|roi|shape|feature"
-# The names of a loop's label, the surest first.
-_LABELS = (re.compile(r"i?loop.*|.*loop"), re.compile(rf"({_CURVES}){_SUFFIX}"))
-_VAGUE_LABEL = re.compile(rf"(id|label|name|counter|group|object|line|segment){_SUFFIX}")
-_POINT = re.compile(rf"(pos(ition)?|point|pt|vertex|node){_SUFFIX}")
-_IMAGE = re.compile(rf"(frame|slice|image|file){_SUFFIX}")
-_TIME = re.compile(r"t|(obs)?(time|date)+(obs)?")
+# What a column that is no coordinate holds. A "label" may be that of a loop, of the image or of each point.
+_ROLES = {
+    "loop": r"i?loop.*|.*loop",
+    "curve": rf"({_CURVES}){_SUFFIX}",
+    "label": rf"(id|label|name|counter|group|object|line|segment){_SUFFIX}",
+    "point": rf"(pos(ition)?|point|pt|vertex|node){_SUFFIX}",
+    "image": rf"(frame|slice|image|file){_SUFFIX}",
+    "time": r"t|(obs)?(time|date)+(obs)?",
+    "unit": r"units?",
+}
 HEADING_OF_BLOCK = re.compile(rf"(loop|line|segment|block|{_CURVES})\b|(loop|{_CURVES})[\d_]", re.IGNORECASE)
 
 
@@ -77,29 +78,23 @@ def counts_from_one(text: str) -> bool:
     return bool(_ORIGIN_IN_PROSE.search(text.casefold())) or "X_IMAGE" in text
 
 
-class Name(NamedTuple):
-    """A heading, taken apart."""
+class Name:
+    """A heading such as ``Solar X [arcsec]`` or ``y_pix``, taken apart."""
 
-    text: str
-    words: list[str]
-    unit: str | None
-
-    @classmethod
-    def of(cls, heading: str) -> Self:
-        """Take apart a heading such as ``Solar X [arcsec]`` or ``y_pix``."""
-        text, unit = heading.casefold(), None
+    def __init__(self, heading: str = "") -> None:
+        self.text, self.unit, text = heading, None, heading.casefold()
         if found := _BRACKETED.search(text) or _UNIT_AT_END.search(text):
-            text, unit = text[: found.start()], unit_named(_without_remark(found[1]))
+            text, bracketed = text[: found.start()], found[1]
+            before_remark = re.match(rf"(?:in )?({_ANY_UNIT})(?:$|,| [^/])", bracketed.strip())
             # An unknown unit must not pass for pixels, but a remark such as "(0-based)" is no unit.
-            unit = unit or (found[1] if found[1].isalpha() and len(found[1]) < 4 else None)
-        return cls(heading, re.findall(r"axis\W?\d|[^\W\d_]+", text), unit)
+            unknown = bracketed if bracketed.isalpha() and len(bracketed) < 4 else None
+            self.unit = unit_named(before_remark[1] if before_remark else bracketed) or unknown
+        self.words = re.findall(r"axis\W?\d|[^\W\d_]+", text)
+        self.letters = re.sub(r"\W", "", "".join(self.words))
+        self.role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, self.letters)), None)
+        self.axis = self._axis()
 
-    @property
-    def letters(self) -> str:
-        """The name without spaces, numbers or unit."""
-        return re.sub(r"\W", "", "".join(self.words))
-
-    def axis(self) -> tuple[Kind, int] | None:
+    def _axis(self) -> tuple[Kind, int] | None:
         """Give the kind of coordinate, and 0 for x or 1 for y."""
         core = _FILLERS.sub("", self.letters)
         for kind, patterns in _AXES.items():
@@ -107,45 +102,5 @@ class Name(NamedTuple):
                 if re.fullmatch(pattern, core):
                     return kind, axis
         # As in north_x, north_y, south_x, south_y.
-        ends = [word for word in self.words[:1] + self.words[-1:] if word in ("x", "y")]
-        return (Kind.NAMED, "xy".index(ends[0])) if ends and len(self.words) == 2 else None
-
-    @property
-    def set_name(self) -> str:
-        """What tells this coordinate from those of other sets: ``2`` for ``x2``, and ``north`` for ``y_north``."""
-        return re.sub(r"[xy]", "", self.text.casefold())
-
-    @property
-    def is_of_an_end(self) -> bool:
-        """Whether the name is that of a coordinate of one end of a line."""
-        return any(map(_ENDS.fullmatch, self.words))
-
-    def label_rank(self) -> int | None:
-        """Say how surely the name is that of the loop's label, 0 being surest."""
-        return next((rank for rank, pattern in enumerate(_LABELS) if pattern.fullmatch(self.letters)), None)
-
-    @property
-    def may_label(self) -> bool:
-        """Whether the name is that of a label, though perhaps of the image or of each point."""
-        return bool(_VAGUE_LABEL.fullmatch(self.letters))
-
-    @property
-    def counts_points(self) -> bool:
-        """Whether the name is that of a point's number within its loop."""
-        return bool(_POINT.fullmatch(self.letters))
-
-    @property
-    def tells_image(self) -> bool:
-        """Whether the name is that of the image in which a point was found."""
-        return bool(_IMAGE.fullmatch(self.letters))
-
-    @property
-    def tells_time(self) -> bool:
-        """Whether the name is that of a time, which may be the image's or a click's."""
-        return bool(_TIME.fullmatch(self.letters))
-
-
-def _without_remark(bracketed: str) -> str:
-    """Reduce ``in arcsec from Sun centre`` or ``pixels, 1-based`` to the unit."""
-    found = re.match(rf"(?:in )?({_ANY_UNIT})(?:$|,| [^/])", bracketed.strip())
-    return found[1] if found else bracketed
+        axes = [word for word in self.words if word in ("x", "y")]
+        return (Kind.NAMED, "xy".index(axes[0])) if axes and len(self.words) == 2 else None

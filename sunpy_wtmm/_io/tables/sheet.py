@@ -2,17 +2,18 @@
 
 import re
 from collections import Counter
-from dataclasses import dataclass
+from collections.abc import Iterable
 from itertools import pairwise
-from typing import Self
 
 import numpy as np
 from astropy.table import Table
 
+from ..._runtime.limits import require_at_most
 from .cells import Line, is_absent, is_failure, is_number, number_or_nan, split, split_lines
 from .names import HEADING_OF_BLOCK, Name, counts_from_one, unit_named, units_in_prose
 
 CHOOSE = "Say which columns hold the loop, x and y with columns=, or name them in a header."
+MOST_CELLS = 50_000_000
 _PROSE = {"and", "are", "is", "in", "of", "the", "then"}
 # In a header that spaces separate, the spaces that lie within a name, as in "Loop No." or "x (pixels)".
 _WITHIN_NAME = re.compile(r"(?<=[^\W\d]) (?=(id|no|nr|number|#)\.?(\s|$))|(?<=solar) |\s+(?=[(\[]\D)", re.IGNORECASE)
@@ -20,43 +21,41 @@ _SUMMARY = {"total", "sum", "mean", "average", "sd", "min", "max"}
 _DATE = re.compile(r"\s*\d+\.? [^\W\d]{3,},? \d{4}\b")
 
 
-@dataclass(frozen=True)
 class Sheet:
-    """A table's rows, with a name for each column, which is empty if the table gives none."""
+    """
+    A table's rows, with a name for each column, which is empty if the table gives none.
 
-    rows: list[Line]
-    blocks: np.ndarray
-    """For each row, how many breaks come before it: blank lines, comments or headings."""
-    sections: np.ndarray
-    """For each row, how many of those are a header again, or a heading such as ``loop 2``."""
-    names: list[Name]
-    headed: int
-    """How many columns the header spans."""
-    header: Line | None
-    units_in_titles: set[str]
-    origin: int
-    """The number of the first pixel, which is 0 unless a title or the header says otherwise."""
-    separator: str | None
+    ``blocks`` counts the breaks before each row: blank lines, comments or headings. ``sections`` counts those of them
+    that are a header again, or a heading such as ``loop 2``.
+    """
 
-    @classmethod
-    def of(cls, text: str) -> Self:
-        """Take a text apart."""
-        if text.startswith("# %ECSV"):
-            text = _ecsv_as_plain_table(text)
-        lines, separator = split_lines(text)
-        start = _first_row(lines, separator)
-        rows, blocks, sections = _rows(lines[start:], separator)
+    def __init__(self, text: str) -> None:
+        lines, self.separator = split_lines(_ecsv_as_plain_table(text) if text.startswith("# %ECSV") else text)
+        start = _first_row(lines)
         titles = [line for line in lines[:start] if any(line.fields)]
-        header = _header(titles, rows, separator)
-        if not rows:
+        self.rows, self.blocks, self.sections, later_headers = _rows(lines[start:])
+        self.header = header = _header(titles, self.rows)
+        if not self.rows:
             _check_is_only_a_header(header, titles)
-        names = [] if header is None else _names(header, titles, rows, separator)
-        headed = len(names)
-        names += [Name.of("")] * (max((len(row.fields) for row in rows), default=0) - len(names))
-        units = {unit for line in titles if header is None or line.number != header.number for unit in _units_in(line)}
-        _check_repeated_headers(header, lines[start:], separator)
-        origin = int(any(counts_from_one(line.text) for line in titles))
-        return cls(rows, np.array(blocks), np.array(sections), names, headed, header, units, origin, separator)
+        self.names = [] if header is None else _names(header, titles, self.rows)
+        self.headed_columns = len(self.names)
+        self.names += [Name()] * (max((len(row.fields) for row in self.rows), default=0) - len(self.names))
+        cure = "Look for a line that is far longer than the others."
+        require_at_most(len(self.rows) * len(self.names), MOST_CELLS, what="the table", unit="cells", cure=cure)
+        for later in later_headers:
+            if header is None or _meaning(later) != _meaning(header):
+                raise later.error("here begins a table with other columns. Save each table in a file of its own.")
+        prose = [line for line in titles if header is None or line.number != header.number]
+        self.units_in_titles = {unit for line in prose for unit in _units_in(line)}
+        self.origin = int(any(counts_from_one(line.text) for line in titles))
+
+    def with_role(self, *roles: str) -> list[int]:
+        """List the columns whose names have one of these roles."""
+        return [index for index, name in enumerate(self.names) if name.role in roles]
+
+    def distinct(self, column: int, rows: Iterable[int]) -> set[str]:
+        """Give what stands in a column on some of the rows."""
+        return {self.rows[index].field(column) for index in rows} - {""}
 
     def column(self, index: int) -> list[str]:
         """Give one column's fields."""
@@ -99,20 +98,24 @@ def _names_axes(fields: list[str]) -> bool:
     """Tell whether a line names a pair of coordinates, and is no sentence."""
     if any(map(is_number, fields)) or _PROSE.intersection(fields):
         return False
-    axes = {Name.of(field).axis() for field in fields}
+    axes = {Name(field).axis for field in fields}
     return any((kind, 1) in axes for kind, axis in filter(None, axes) if axis == 0)
 
 
-def _as_header(line: Line, separator: str | None) -> Line:
+def _as_header(line: Line) -> Line:
     """Split a line as names. A comment may introduce them, and need not use the table's separator."""
     text = re.sub(r"^\w+: ", "", line.text.strip()) if line.is_comment else line.text
-    if separator is None or (line.is_comment and separator not in text):
-        by_comma = split(text, ",") if line.is_comment and "," in text else None
-        return line._replace(fields=by_comma or split(_WITHIN_NAME.sub("_", text), None))
-    return line._replace(fields=split(text, separator))
+    separator = line.separator
+    if line.is_comment and (separator is None or separator not in text):
+        separator = "," if "," in text else None
+    return line._replace(fields=split(text if separator else _WITHIN_NAME.sub("_", text), separator))
 
 
-def _first_row(lines: list[Line], separator: str | None) -> int:
+def _meaning(header: Line) -> list[object]:
+    return [(name.axis, name.unit) for name in map(Name, header.fields) if name.text]
+
+
+def _first_row(lines: list[Line]) -> int:
     is_after_header, first_with_a_name = False, None
     for index, line in enumerate(lines):
         numbers = [is_number(field) for field in line.fields if field]
@@ -120,7 +123,7 @@ def _first_row(lines: list[Line], separator: str | None) -> int:
         is_row = sum(numbers[:3]) >= 2 and numbers[0] and not _DATE.match(line.text) and not _numbers_columns(line)
         is_row |= any(map(is_failure, line.fields[:3])) and (len(numbers) == 2 or sum(numbers) > 1)
         if line.is_comment or not any(numbers):
-            is_after_header |= not line.is_comment and _names_axes(_as_header(line, separator).fields)
+            is_after_header |= not line.is_comment and _names_axes(_as_header(line).fields)
         elif is_after_header or is_row:
             return index
         elif numbers[1:3] == [True, True] and not numbers[0] and first_with_a_name is None:
@@ -135,20 +138,24 @@ def _numbers_columns(line: Line) -> bool:
     return is_on_top and filled == [str(index) for index in range(len(filled))] and len(line.fields) > 2
 
 
-def _rows(lines: list[Line], separator: str | None) -> tuple[list[Line], list[int], list[int]]:
-    rows, blocks, sections = [], [], []
+def _rows(lines: list[Line]) -> tuple[list[Line], list[int], list[int], list[Line]]:
+    """Give the rows, their blocks and sections, and the headers among them."""
+    rows, blocks, sections, headers = [], [], [], []
     block = section = 0
     for line in lines:
-        if _is_break(line):
-            block += 1
-            section += _names_axes(_as_header(line, separator).fields) or bool(HEADING_OF_BLOCK.match(line.text))
-        else:
+        if not _is_break(line):
             rows.append(line)
             blocks.append(block)
             sections.append(section)
+            continue
+        is_header = _names_axes(_as_header(line).fields)
+        block += 1
+        section += is_header or bool(HEADING_OF_BLOCK.match(line.text))
+        if is_header and not line.is_comment:
+            headers.append(_as_header(line))
     while rows and _SUMMARY.intersection(field.casefold() for field in rows[-1].fields[:2]):
         del rows[-1], blocks[-1], sections[-1]
-    return rows, blocks, sections
+    return rows, blocks, sections, headers
 
 
 def _is_break(line: Line) -> bool:
@@ -165,10 +172,10 @@ def _usual_width(rows: list[Line]) -> int:
     return Counter(len(row.fields) for row in rows).most_common(1)[0][0] if rows else 0
 
 
-def _header(titles: list[Line], rows: list[Line], separator: str | None) -> Line | None:
+def _header(titles: list[Line], rows: list[Line]) -> Line | None:
     """Choose the last line that names coordinates or, failing that, a last line with a word for each column."""
     width = _usual_width(rows)
-    candidates = [_as_header(line, separator) for line in reversed(titles)]
+    candidates = [_as_header(line) for line in reversed(titles)]
     for line in candidates:
         if _names_axes(line.fields) and (not line.is_comment or abs(len(line.fields) - width) <= 1):
             return line
@@ -181,19 +188,16 @@ def _header(titles: list[Line], rows: list[Line], separator: str | None) -> Line
     return None
 
 
-def _names(header: Line, titles: list[Line], rows: list[Line], separator: str | None) -> list[Name]:
+def _names(header: Line, titles: list[Line], rows: list[Line]) -> list[Name]:
     """Give the headings their units from a row beneath them, and their places above the rows."""
-    names = [Name.of(field) for field in header.fields]
+    names = [Name(field) for field in header.fields]
     for line in titles:
         if line.number > header.number and len(line.fields) == len(names):
-            names = [
-                name._replace(unit=name.unit or unit_named(each)) for name, each in zip(names, line.fields, strict=True)
-            ]
-    width, named = _usual_width(rows), len(np.trim_zeros([len(name.text) for name in names], "b"))
-    has_unnamed_column = width == len(names) + 1 and any(row.field(named) for row in rows)
-    if has_unnamed_column and _begins_with_index(names, header, rows):
-        return [Name.of(""), *names]
-    return names
+            for name, field in zip(names, line.fields, strict=True):
+                name.unit = name.unit or unit_named(field)
+    named = len(np.trim_zeros([len(name.text) for name in names], "b"))
+    has_unnamed_column = _usual_width(rows) == len(names) + 1 and any(row.field(named) for row in rows)
+    return [Name(), *names] if has_unnamed_column and _begins_with_index(names, header, rows) else names
 
 
 def _begins_with_index(names: list[Name], header: Line, rows: list[Line]) -> bool:
@@ -201,7 +205,7 @@ def _begins_with_index(names: list[Name], header: Line, rows: list[Line]) -> boo
     first = np.array([number_or_nan(row.field(0)) for row in rows])
     if np.any(first % 1 > 0):
         return False
-    if names[0].axis() is None:
+    if names[0].axis is None:
         return len(rows) > 1 and all(a.field(0) != b.field(0) for a, b in pairwise(rows))
     if not counts_up(first):
         raise header.error(f"{len(names)} names stand over {len(names) + 1} columns. Name every column.")
@@ -213,12 +217,3 @@ def _units_in(line: Line) -> set[str]:
     units = [unit_named(field) for field in line.fields if not is_absent(field)]
     listed = {unit for unit in units if unit and units.count(unit) > 1 and not any(map(is_number, line.fields))}
     return listed or units_in_prose(line.text)
-
-
-def _check_repeated_headers(header: Line | None, lines: list[Line], separator: str | None) -> None:
-    def meaning(line: Line | None) -> list[object]:
-        return [] if line is None else [(Name.of(field).axis(), Name.of(field).unit) for field in line.fields if field]
-
-    for line in (_as_header(line, separator) for line in lines if not line.is_comment and _is_break(line)):
-        if _names_axes(line.fields) and meaning(line) != meaning(header):
-            raise line.error("here begins a table with other columns. Save each table in a file of its own.")

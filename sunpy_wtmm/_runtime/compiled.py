@@ -2,8 +2,8 @@
 The one way in which this package calls Numba.
 
 Two things here lie outside Numba's documented interface. The options that leave out wrappers save a tenth of the time
-to compile. A function's cache object is wrapped, because Numba lets a damaged file stop the computation. If a later
-Numba lacks either, the code is the same and only takes longer to be ready.
+to compile. A function's cache object is wrapped, because Numba raises an error on a full disk, and on every call once a
+cached file is damaged, until the user finds and deletes it. If a later Numba lacks either, the results are the same.
 """
 
 import hashlib
@@ -53,7 +53,8 @@ def _jit(function: Function, *switches: str) -> Function:
     # The errors mean that no folder can be written, or that this Numba keeps its cache in another way.
     with suppress(RuntimeError, OSError, AttributeError):
         dispatcher: Any = numba.njit(cache=True, **options)(function)
-        dispatcher._cache = _ForgivingCache(dispatcher._cache)  # noqa: SLF001
+        if hasattr(dispatcher, "_cache"):
+            dispatcher._cache = _ForgivingCache(dispatcher._cache)  # noqa: SLF001
         return cast(Function, dispatcher)
     return cast(Function, numba.njit(**options)(function))
 

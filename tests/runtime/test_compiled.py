@@ -2,6 +2,7 @@ import importlib
 import shutil
 import sys
 from pathlib import Path
+from types import SimpleNamespace
 
 import numba
 import pytest
@@ -61,6 +62,11 @@ def test_no_writable_folder_or_a_full_disk_only_costs_time(fresh, monkeypatch, s
 def test_a_numba_with_another_kind_of_cache_still_compiles(fresh, monkeypatch):
     monkeypatch.setattr("numba.core.dispatcher.FunctionCache", lambda function: object())
     assert fresh() == 0
+
+
+def test_a_numba_without_the_private_cache_keeps_its_own(monkeypatch):
+    monkeypatch.setattr(numba, "njit", lambda **options: lambda function: SimpleNamespace(**options))
+    assert compiled.compiled(lambda: None).cache
 
 
 def test_a_numba_without_the_switches_still_compiles(fresh, monkeypatch):

@@ -86,6 +86,8 @@ def split_lines(text: str) -> tuple[list[Line], str | None]:
     """Split every line at the separator that gives the most rows of numbers, and name that separator."""
     texts = _numbered_lines(text)
     sample = [each for each in texts.values() if each.strip() and not _COMMENT.match(each)][:SNIFFED_LINES]
+    # Where semicolons separate and the first column is empty, every line looks like a comment.
+    sample = sample or [each for each in texts.values() if each.startswith(";")][:SNIFFED_LINES]
     rows = {each: sum(_has_two_numbers(line, each) for line in sample) for each in SEPARATORS}
     fields = {each: sum(len(split(line, each)) for line in sample) for each in SEPARATORS}
     separator = max(SEPARATORS, key=(rows if any(rows.values()) else fields).__getitem__)

@@ -17,6 +17,7 @@ from ._edges.edges import EdgeFinder
 from ._edges.reshaping import smooth_chains, split_at_turns
 from ._geometry import Geometry
 from ._image import CleanImage, clean_image
+from ._runtime.limits import require_at_most
 from ._runtime.options import number_between, require_angle, whole_number
 from ._runtime.threads import thread_count
 from ._wavelets.gaussian import derivative_reach, derivatives, extend
@@ -26,6 +27,8 @@ from .loopset import LoopSet
 
 __all__ = ["WaveletTransform", "detect_edges", "label_edges", "wavelet_scales", "wavelet_transform"]
 
+# Twelve octaves already span the largest image.
+MOST_OCTAVES = 100
 PAPER_SCALE = paper_scale(6) * u.pix
 # Below this many pixels the Gaussian is too narrow for its third derivative to be sampled.
 SMALLEST_SCALE = 3.0
@@ -78,6 +81,7 @@ def wavelet_scales(count: int = 50, voices: int = 10) -> u.Quantity:
     <Quantity [  7. ,  10.6, 208.3] pix>
     """
     count, voices = whole_number(count, "count", 1), whole_number(voices, "voices", 1)
+    require_at_most(count, MOST_OCTAVES * voices, what="count", unit="scales", cure="Larger ones fit no image.")
     return [paper_scale(index, voices) for index in range(count)] * u.pix
 
 

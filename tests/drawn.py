@@ -68,4 +68,7 @@ def assert_same_tables(a, b):
     assert a.colnames == b.colnames
     for name in a.colnames:
         assert getattr(a[name], "unit", None) == getattr(b[name], "unit", None)
+        if a[name].dtype.kind == "U":
+            assert list(a[name]) == list(b[name])
+            continue
         np.testing.assert_allclose(np.asarray(a[name], float), np.asarray(b[name], float), rtol=1e-9, atol=1e-7)

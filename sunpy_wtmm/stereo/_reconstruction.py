@@ -14,7 +14,7 @@ from .._curves.stacked import lengths
 from .._geometry import Geometry, require_curve, require_map
 from .._runtime.options import number_between, positive_quantity
 from ..detect import detect_loops
-from ..loopset import LoopSet, geometry_of, require_loops
+from ..loopset import LoopSet, geometry_of, loops_for_map, require_loops
 from ..loopset3d import LoopSet3D, spherical_coords
 from ._from_curves.candidates import find_candidates
 from ._from_curves.features import PairEvidence
@@ -239,6 +239,11 @@ def _sets_and_images(first: Any, second: Any, maps: Any) -> tuple[list[LoopSet],
     """Sort the arguments of `reconstruct_loops` into two sets and two images, of which one kind may be missing."""
     if isinstance(first, GenericMap) and isinstance(second, GenericMap) and maps is None:
         return [], [first, second]
+    if isinstance(maps, tuple | list) and len(maps) == 2:
+        first, second = loops_for_map(maps[0], first, "loops_a"), loops_for_map(maps[1], second, "loops_b")
+    for name, loops in [("loops_a", first), ("loops_b", second)]:
+        if isinstance(loops, LoopSet | SkyCoord):
+            require_loops(loops, name)
     if not (isinstance(first, LoopSet) and isinstance(second, LoopSet)):
         raise TypeError(
             f"Give two Maps, or two LoopSets, not {type(first).__name__} and {type(second).__name__}. "

@@ -12,6 +12,7 @@ CALLS = {
     "time_distance": lambda maps, loops: wtmm.time_distance(maps, loops[0]),
     "measure_motion": wtmm.measure_motion,
     "compare_loops": lambda maps, loops: wtmm.compare_loops(loops, loops),
+    "reconstruct_loops": lambda maps, loops: wtmm.reconstruct_loops(loops, loops),
     "to_labels": lambda maps, loops: loops.to_labels(),
 }
 
@@ -31,6 +32,10 @@ def test_sizes_far_beyond_the_image_are_refused(maps):
     loops = as_loops(ARCS, maps[0])
     with pytest.raises(ValueError, match=r"width is 6,000 pixels, more than the limit of 448"):
         wtmm.time_distance(maps, loops[0], width=1 * u.deg)
+    with pytest.raises(ValueError, match="max_shift"):
+        wtmm.track_loops(maps, max_shift=1 * u.deg)
+    with pytest.raises(ValueError, match="count"):
+        wtmm.wavelet_scales(10**10)
     with pytest.raises(ValueError, match="max_shift"):
         wtmm.measure_motion(maps, loops, max_shift=1 * u.deg)
     with pytest.raises(ValueError, match="pairs of points"):

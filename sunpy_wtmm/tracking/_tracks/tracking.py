@@ -80,7 +80,7 @@ def track_loops(
     geometries, found = [], {}
     with second_look(maps) as images:
         for index, (smap, geometry) in enumerate(frames_with_progress(maps, progress, "Finding loops")):
-            if not geometry.in_pixels(max_shift, "max_shift"):
+            if not geometry.span_in_pixels(max_shift, "max_shift"):
                 raise ValueError("max_shift must be above 0.")
             geometries.append(geometry)
             if not is_empty(*measured_values(smap)):

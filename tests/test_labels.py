@@ -5,10 +5,12 @@ import sunpy.map
 from drawn import ARCS, PIXEL, SHAPE, X, Y, arc, as_loops, as_map, line, pixels, tubes, with_data
 from hypothesis import given
 from hypothesis import strategies as st
+from scipy import ndimage
 from scipy.spatial import cKDTree
 from skimage.measure import label
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._labels import trace_labels
 
 BLANK = as_map(np.zeros(SHAPE))
 BELOW = line((10, 4), (210, 8))
@@ -99,6 +101,18 @@ def test_a_horseshoe_stays_open_and_spots_keep_their_place():
 @pytest.mark.parametrize(("off", "on", "kind"), [(0, 255, "u1"), (-1, 1, ">i2"), (1, 2, "f4"), (np.nan, 0.5, ">f8")])
 def test_any_two_values_are_a_mask(off, on, kind):
     assert_follows(traced(np.where(mask_of(ARCS), on, off).astype(kind)), ARCS)
+
+
+@given(st.integers(0, 1000), st.floats(0, 3), st.booleans())
+def test_any_patches_give_finite_curves_near_them(seed, blur, are_labelled):
+    noise = ndimage.gaussian_filter(np.random.default_rng(seed).normal(size=(30, 30)), blur)
+    mask = noise > np.quantile(noise, 0.6)
+    labels = label(mask) if are_labelled else mask
+    curves = trace_labels(labels, np.zeros_like(mask))
+    assert labels.max() < 2 or len(curves) == labels.max()
+    for index in range(len(curves)):
+        assert len(curves.xy(index)) > 1
+        assert cKDTree(np.argwhere(mask)[:, ::-1]).query(curves.xy(index))[0].max() < 8
 
 
 def test_masked_pixels_and_empty_images_are_background():

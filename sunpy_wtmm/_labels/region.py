@@ -10,8 +10,8 @@ from .._curves import cells_at
 
 # In pixels. A hole this small is a flaw in the mask, which the skeleton would walk round.
 PINHOLE = 8
-# In pixels: the step of the search for a rim.
-RAY_STEP = 0.25
+# The search for a rim goes in steps of this many pixels or, to bound its memory in a broad patch, in this many steps.
+RAY_STEP, MOST_STEPS = 0.25, 200
 
 
 class Region:
@@ -43,10 +43,11 @@ class Region:
 
     def reach(self, points: np.ndarray, directions: np.ndarray, farthest: float) -> np.ndarray:
         """Measure how far the region extends from each point in its direction, up to ``farthest``."""
-        steps = np.arange(RAY_STEP / 2, farthest, RAY_STEP)
+        step = max(RAY_STEP, farthest / MOST_STEPS)
+        steps = np.arange(step / 2, farthest, step)
         x, y = (points[:, [axis]] + 0.5 + steps * directions[:, [axis]] for axis in (0, 1))
         inside = self.image.ravel()[cells_at(self.image.shape, x, y)]
-        return RAY_STEP * np.logical_and.accumulate(inside, axis=1).sum(axis=1)
+        return step * np.logical_and.accumulate(inside, axis=1).sum(axis=1)
 
     @cached_property
     def _rim(self) -> cKDTree:

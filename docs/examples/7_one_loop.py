@@ -57,6 +57,5 @@ whole = wtmm.trace_loop(smap, to_feet)
 [arc] = wtmm.deproject_loops(whole).summary
 print(f"From foot to foot: {arc['length']:.0f} ± {arc['length_error']:.0f}")
 
-plt.figure()
 axes = wtmm.visualization.plot_loops(smap, whole, color="cyan")
 axes.set(xlim=(150, 570), ylim=(320, 590))

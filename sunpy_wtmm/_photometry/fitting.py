@@ -22,7 +22,7 @@ LARGEST_GROWTH, LARGEST_LOCAL_GROWTH = 2.5, 5.0
 # A loop that gets there, or is not seen, is looked for at these multiples of its first width.
 WIDER = np.geomspace(2.5, 10, 6)
 # It is taken to be that wide if its width is then known to this share. Otherwise it is only what surrounds the loop.
-CLEAR_WIDTH = 0.1
+CLEAR_WIDTH = 0.06
 # A loop is seen if its mean peak is this many times what the same fit finds beside it.
 SEEN = 2.0
 # The background is surveyed before each set of rounds. In each round a width changes by at most this share.
@@ -35,18 +35,23 @@ WIDTH_SCATTER, WIDTH_REACHES = 0.025, (3.0, 15.0)
 USUAL_WIDENING = 0.2
 # No real loop is quite Gaussian, so however bright it is, one profile fixes its width only to this share.
 SHAPE_ERROR = 0.1
-# A loop's first width has this weight, as an inverse variance of ln σ per σ of length, against its profiles'.
-START_WEIGHT = 2.0
+# A loop's first width is good to about this share. Its weight, as an inverse variance of the loop's mean ln σ per σ of
+# length, is more than that implies, because the profiles that it is weighed against are not independent.
+START_ERROR, START_WEIGHT = 0.4, 20.0
 # A profile counts half if its peak is off by this many times the background's scatter, and by this share of the loop's
 # own peak. That spares the loop's real structure, but not a particle hit.
 OUTLIER_SCATTERS, OUTLIER_SHARE = 4.0, 0.5
 # Fits interfere as much as tubes overlap that are this many times wider.
 INTERFERENCE = 1.2
 # Blends mislead the first look at a loop, so its first width moves this share of the way to the set's median.
-POOLING = 2 / 3
+POOLING = 0.8
+# What the background adds to a peak grows as about this power of the σ at which it is measured.
+BACKGROUND_GROWTH = 0.65
 # In σ: on simulated loops, the errors of a loop's median brightness fall as if stretches this long were independent.
 # Those of its median width, which neighbours bias all along it, fall only by the root of that.
 INDEPENDENT_LENGTH = 40
+# Correlations between channels come from few places, so they are trusted only this far.
+CORRELATION_TRUST = 0.8
 TINY = 1e-200
 
 
@@ -210,7 +215,7 @@ def _clearest(channels: Sequence[Channel], trials: np.ndarray) -> np.ndarray:
             profiles, has_data = profile.read_profiles(patch, axes.points, steps, wide=False)
             peak = axes.medians(np.where(has_data, _applied(profile.PEAK, profiles), np.nan))
             # The channel with the most light decides.
-            np.fmax(score, np.abs(peak) / np.sqrt(sigma), out=score)
+            np.fmax(score, np.abs(peak) / sigma**BACKGROUND_GROWTH, out=score)
     return np.where(scores.any(axis=0), np.take_along_axis(trials, scores.argmax(axis=0)[None], axis=0)[0], np.nan)
 
 
@@ -218,7 +223,8 @@ class _Survey(NamedTuple):
     """How much the background disturbs a single profile in each channel, and what follows for the widths."""
 
     peak_variance: np.ndarray
-    widening_variance: np.ndarray
+    widening_precision: np.ndarray
+    """The inverse covariance between channels, with the sample last."""
     width_reach: np.ndarray
     """How far each loop's widths are averaged."""
     trends: np.ndarray
@@ -233,8 +239,9 @@ class _Survey(NamedTuple):
             np.array([_local_variance(axes, *each, size) for each in zip(beside, left.has_data, strict=True)])
             for beside in (left.peak_beside, left.widening_beside)
         )
+        precision = _widening_precision(axes, left, widening_variance, peak)
         no_trends = np.empty((0, len(sigma)))
-        trial = cls(peak_variance, widening_variance, np.sqrt(np.prod(WIDTH_REACHES)) * size, no_trends, no_trends)
+        trial = cls(peak_variance, precision, np.sqrt(np.prod(WIDTH_REACHES)) * size, no_trends, no_trends)
         scatter = axes.medians(trial.width_error(axes, left, peak, sigma))
         # Noise falls as the root of the length that is averaged.
         reach = np.clip(trial.width_reach * (scatter / WIDTH_SCATTER) ** 2, *np.outer(WIDTH_REACHES, size))
@@ -243,7 +250,7 @@ class _Survey(NamedTuple):
         trends, trend_weights = axes.trends(weights)
         by_chance = axes.means(trend_weights[:, None] * _width_noise(left, gain / weights))
         trend_weights *= axes.per_point(1 / (1 + np.mean(by_chance**2, axis=1) / USUAL_WIDENING**2))
-        return cls(peak_variance, widening_variance, reach, trends, trend_weights)
+        return cls(peak_variance, precision, reach, trends, trend_weights)
 
     def trust(self, left: Residuals, peak: np.ndarray) -> np.ndarray:
         """Weigh each profile down by how unlike its neighbours it is."""
@@ -256,7 +263,8 @@ class _Survey(NamedTuple):
         """Give the change of ln σ that what is left of the profiles asks for."""
         gain, prior, weights = self._width_weights(axes, left, peak, sigma)
         grown = np.log(sigma / start)
-        wanted = (np.sum(gain * left.widening, axis=0) - prior * grown) / weights
+        # The first width pulls on the loop as a whole, so that it flattens no widening.
+        wanted = (np.sum(gain * left.widening, axis=0) - prior * axes.per_point(axes.means(grown))) / weights
         # The width itself is smoothed, not its change, so that rounds do not add up to a rough one.
         step = self._smoothed_width(axes, grown + wanted, weights) - grown
         return np.clip(step, -LARGEST_STEP, LARGEST_STEP)
@@ -265,7 +273,7 @@ class _Survey(NamedTuple):
         """Give the error of ln σ: what the fit makes of the background, and the first width's share in it."""
         gain, prior, weights = self._width_weights(axes, left, peak, sigma)
         by_chance = self._smoothed_width(axes, _width_noise(left, gain / weights), weights)
-        unknown = axes.smoothed(prior / weights, weights, self.width_reach)
+        unknown = START_ERROR * axes.smoothed(prior / weights, weights, self.width_reach)
         return np.sqrt(_local_variance(axes, by_chance, left.has_data.max(axis=0), axes.means(sigma)) + unknown**2)
 
     def _smoothed_width(self, axes: Axes, values: np.ndarray, weights: np.ndarray) -> np.ndarray:
@@ -279,9 +287,24 @@ class _Survey(NamedTuple):
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the factors from each channel's widening to weighted ln σ, the first width's weight, and the total."""
         # A profile gives the peak times the change. Dividing by the peak and weighting by its square leaves:
-        gain = left.has_data * peak / (self.widening_variance + (SHAPE_ERROR * peak) ** 2 + TINY)
+        gain = left.has_data * np.einsum("cdn,dn->cn", self.widening_precision, left.has_data * peak)
         prior = axes.per_point(START_WEIGHT * axes.means(sigma) / axes.sizes)
         return gain, prior, np.sum(gain * peak, axis=0) + prior
+
+
+def _widening_precision(axes: Axes, left: Residuals, variance: np.ndarray, peak: np.ndarray) -> np.ndarray:
+    """Invert the covariance between channels, so that one which shows only the background cancels it in the others."""
+    own = variance + (SHAPE_ERROR * peak) ** 2 + TINY
+    if len(peak) == 1:
+        return 1 / own[None]
+    relative = left.widening_beside / np.sqrt(variance + TINY)[:, None]
+    products = axes.means(np.einsum("ckn,dkn->cdn", relative, relative))
+    sizes = np.sqrt(np.einsum("ccl->cl", products) + TINY)
+    correlation = axes.per_point(CORRELATION_TRUST * products / sizes / sizes[:, None])
+    # Only the background's share of each variance is correlated. Dividing by the whole keeps the matrix well scaled.
+    shares, errors = np.sqrt(variance / own), np.sqrt(own)
+    scaled = np.where(np.eye(len(peak), dtype=bool), 1, np.moveaxis(correlation * shares * shares[:, None], 2, 0))
+    return np.moveaxis(np.linalg.inv(scaled), 0, 2) / errors / errors[:, None]
 
 
 def _width_noise(left: Residuals, factors: np.ndarray) -> np.ndarray:

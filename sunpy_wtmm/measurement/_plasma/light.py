@@ -4,11 +4,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._photometry.fitting import Tubes
+from ..._photometry.fitting import CORRELATION_TRUST, Tubes
 from ..._photometry.tubes import Axes
 
-# Correlations come from few places, so they are trusted only this far.
-CORRELATION_TRUST = 0.8
 # In σ: the background's structure is mostly shorter than this, so it averages down as noise does over longer stretches.
 STRUCTURE_REACH = 4.0
 # In images without noise, no rate is taken to be known better than this share of the largest.

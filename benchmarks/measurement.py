@@ -41,7 +41,9 @@ class Scene(NamedTuple):
 
 def painted(tube: Tube, shape: tuple[int, int]) -> np.ndarray:
     """Give a tube's image."""
-    fine = ndimage.zoom(np.column_stack([tube.axis, *np.broadcast_arrays(tube.peak, tube.sigma)]), (5, 1), order=1, mode="nearest")
+    fine = ndimage.zoom(
+        np.column_stack([tube.axis, *np.broadcast_arrays(tube.peak, tube.sigma)]), (5, 1), order=1, mode="nearest"
+    )
     grid = np.stack(np.indices(shape)[::-1], axis=-1)
     distance, nearest = cKDTree(fine[:, :2]).query(grid, distance_upper_bound=5 * np.max(tube.sigma))
     return np.append(fine[:, 2], 0)[nearest] * np.exp(-0.5 * (distance / np.append(fine[:, 3], 1)[nearest]) ** 2)

@@ -5,6 +5,7 @@ import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, Self
+from weakref import WeakKeyDictionary
 
 import astropy.units as u
 import numpy as np
@@ -35,6 +36,8 @@ LARGEST_SPAN = 2
 LONGEST_CURVE, LONGEST_IN_CUTOUT = 20, 10_000
 # No telescope has finer pixels.
 FINEST_PIXEL = 1e-4 * u.arcsec
+# A Map keeps its WCS until its header changes. So long, its frame and observer need not be worked out again.
+_SNAPSHOTS: WeakKeyDictionary[WCS, Any] = WeakKeyDictionary()
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +52,10 @@ class Geometry:
         """Take a snapshot, which later changes to the Map's header do not reach."""
         require_map(smap)
         rows, columns = smap.data.shape
-        geometry = cls(_usable_wcs(smap).deepcopy(), (int(rows), int(columns)))
+        geometry = _earlier_snapshot(smap)
+        if geometry is None or geometry.shape != (rows, columns):
+            wcs = _usable_wcs(smap)
+            geometry = _SNAPSHOTS[wcs] = cls(wcs.deepcopy(), (int(rows), int(columns)))
         if geometry.is_on_surface:
             warnings.warn(
                 "This Map is a projection on the solar surface, which distorts all that rises above it. Angles are "
@@ -117,7 +123,7 @@ class Geometry:
         y, x = np.divide(self.shape, 2)
         return self.step_angles(np.array([x - 1, x, x]), np.array([y, y, y - 1]))
 
-    @property
+    @cached_property
     def pixel_size(self) -> u.Quantity:
         """The angle that "one pixel" stands for in options: the shorter side, if pixels are not square."""
         return self.pixel_sizes.min()
@@ -225,13 +231,22 @@ def _plate_scales(wcs: WCS) -> u.Quantity:
     return (proj_plane_pixel_scales(wcs) * u.Unit(wcs.wcs.cunit[0])).to(u.arcsec)
 
 
+def _earlier_snapshot(smap: GenericMap) -> Any:
+    """Give the Geometry that was made from a Map's WCS before, unless either has been changed since."""
+    try:
+        geometry = _SNAPSHOTS.get(wcs := smap.wcs)
+    except WcsError:
+        return None
+    return geometry if geometry is not None and geometry.wcs.wcs.compare(wcs.wcs) else None
+
+
 def _usable_wcs(smap: GenericMap) -> WCS:
     """Give a Map's WCS or, with a warning, one with pixels of an arcsecond if its own makes no sense."""
     try:
-        scales = _plate_scales(smap.wcs)
+        scales = _plate_scales(wcs := smap.wcs)
         # A map of the whole surface spans one turn.
         if (scales >= FINEST_PIXEL).all() and (scales * smap.data.shape[::-1] < 2 * u.cycle).all():
-            return smap.wcs
+            return wcs
     except WcsError:
         pass
     warnings.warn(

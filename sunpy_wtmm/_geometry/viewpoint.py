@@ -89,7 +89,12 @@ class Viewpoint:
 
     def days_since(self, other: Self) -> float:
         """Give the time from another viewpoint to this."""
-        return float((self.time - other.time).jd)
+        return (self._day[0] - other._day[0]) + (self._day[1] - other._day[1])
+
+    @cached_property
+    def _day(self) -> tuple[float, float]:
+        # Subtracting Times takes far longer.
+        return float(self.time.tai.jd1), float(self.time.tai.jd2)
 
     def angle_from(self, other: Self) -> float:
         """Give the angle at the Sun between two observers, in radians."""

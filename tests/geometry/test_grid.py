@@ -2,10 +2,11 @@ import astropy.units as u
 import numpy as np
 import pytest
 import sunpy.map
-from drawn import ARCS, as_loops, pixels
+from drawn import ARCS, as_loops, as_map, pixels
 from sunpy.coordinates import HeliographicCarrington
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._geometry import Geometry
 
 
 @pytest.fixture(scope="module")
@@ -37,3 +38,13 @@ def test_a_nonsensical_plate_scale_leaves_the_pixel_positions_right(arcs, change
     assert len(loops) == 2
     radii = [np.median(np.hypot(*(curve - (110, 100)).T)) for curve in pixels(loops)]
     assert np.isclose(radii, 80, atol=0.3).any()
+
+
+def test_a_snapshot_is_used_again_only_while_the_map_is_unchanged():
+    smap = as_map(np.zeros((20, 20)))
+    first = Geometry.of_map(smap)
+    assert Geometry.of_map(smap) is first
+    smap.meta["cdelt1"] *= 2
+    assert Geometry.of_map(smap).stretch == pytest.approx((2, 1))
+    smap.wcs.wcs.cdelt[1] *= 2
+    assert Geometry.of_map(smap).stretch == first.stretch == (1, 1)

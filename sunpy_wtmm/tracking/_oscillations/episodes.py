@@ -82,13 +82,15 @@ class Survey:
             return None
 
         windows = sliding_window_view(self._whitened, length, axis=1)[:, starts]
-        power = np.array([np.abs(fft.rfft(each, size)[:, searched]) ** 2 for each in windows])
-        explained = np.minimum(2 * power.max(axis=-1) / (ends - firsts), 0.99)
+        # Only the peaks are kept, because with long gaps the spectra of all series would be large.
+        spectra = (np.abs(fft.rfft(each, size)[:, searched]) ** 2 for each in windows)
+        peaks = [(power.max(axis=-1), power.argmax(axis=-1)) for power in spectra]
+        explained = np.minimum(2 * np.array([height for height, _ in peaks]) / (ends - firsts), 0.99)
         edges = 1 * (firsts > 0) + 1 * (ends < len(self.t))
         gains = -self._left.freedom / 2 * np.log1p(-explained) - EDGE_COST * edges
 
         series, window = np.unravel_index(gains.argmax(), gains.shape)
-        frequency = frequencies[searched[power[series, window].argmax()]]
+        frequency = frequencies[searched[peaks[series][1][window]]]
         stop = self.t[ends[window] - 1] if ends[window] < len(self.t) else np.inf
         return Hint(gains.max(), Wave(frequency, 0.0, self.t[firsts[window]], stop), int(series))
 

@@ -21,7 +21,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.with-benchmarks
-	for name in speed accuracy preprocessing masks measurement plasma stereo waves; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in speed accuracy preprocessing masks measurement plasma stereo waves propagation; do $(BIN)/python benchmarks/$$name.py || exit; done
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

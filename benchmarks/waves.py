@@ -64,26 +64,34 @@ def noise() -> None:
 
 
 def search() -> None:
-    """Count the loops that find_oscillations calls significant, given motions of 15 places instead of images."""
-    rng, places, trials = np.random.default_rng(0), np.linspace(0.05, 0.95, 15), 200
+    """Count the loops that find_oscillations calls significant, given motions of 15 sections instead of images."""
+    rng, sections, trials = np.random.default_rng(0), np.linspace(0.05, 0.95, 15), 200
 
     def white(frames: int) -> np.ndarray:
-        # Neighbouring places share their pixels.
-        return np.sqrt(3) * ndimage.uniform_filter1d(rng.normal(size=(frames, len(places))), 3, mode="wrap")
+        # Neighbouring sections share their pixels.
+        return np.sqrt(3) * ndimage.uniform_filter1d(rng.normal(size=(frames, len(sections))), 3, mode="wrap")
 
     def motion(values: np.ndarray) -> Motion:
         times = Time("2014-03-01") + np.arange(len(values)) * CADENCE
-        errors, angles = np.ones(values.shape) * u.Mm, np.zeros((len(places), 2))
-        return Motion(times, places * u.Mm, values * u.Mm, errors, angles, Helioprojective(), 1 * u.arcsec)
+        errors, angles = np.ones(values.shape) * u.Mm, np.zeros((len(sections), 2))
+        return Motion(times, sections * u.Mm, values * u.Mm, errors, angles, Helioprojective(), 1 * u.arcsec)
 
     def kink(t: np.ndarray) -> np.ndarray:
-        return np.outer(np.exp(-t) * np.sin(2 * np.pi * (3 * t + rng.uniform())), np.sin(np.pi * places))
+        return np.outer(np.exp(-t) * np.sin(2 * np.pi * (3 * t + rng.uniform())), np.sin(np.pi * sections))
+
+    def on_a_stretch(shifts: np.ndarray) -> np.ndarray:
+        return rng.uniform(3, 20) * np.outer(shifts, np.exp(-(((sections - rng.uniform()) / 0.3) ** 2))) + white(100)
 
     kinds = {
         "white noise": lambda: white(100),
         "red noise": lambda: signal.lfilter([1], [1, -0.8], white(150), axis=0)[50:] + white(100),
         "a random walk": lambda: white(100).cumsum(axis=0) + white(100),
         "a smooth wander": lambda: 8 * ndimage.gaussian_filter1d(white(140), 3, axis=0)[20:-20] + white(100),
+        "a slower one": lambda: 12 * ndimage.gaussian_filter1d(white(160), 6, axis=0)[30:-30] + white(100),
+        "jumps to a neighbour and back": lambda: on_a_stretch((rng.random(100) < 0.04).cumsum() % 2),
+        "a neighbour that brightens": lambda: on_a_stretch(
+            np.exp(-0.5 * (rng.uniform(0, 20) - np.arange(100) / 5) ** 2)
+        ),
         "three damped cycles of 3 sigma in 30 frames": lambda: 3 * kink(np.linspace(0, 1, 30)) + white(30),
     }
     for name, make in kinds.items():

@@ -40,12 +40,12 @@ swaying = loops[[wave["loop"]]]
 # follow the ridge in the time-distance diagram.
 
 [motion] = wtmm.measure_motion(maps, swaying)
-place = np.argmin(np.abs(motion.distance - wave["distance"]))
+section = np.argmin(np.abs(motion.distance - wave["distance"]))
 points = np.column_stack(middle.wcs.world_to_pixel(motion.coords))
-dx, dy = np.gradient(points, axis=0)[place]
+dx, dy = np.gradient(points, axis=0)[section]
 outward = np.array([-dy, dx]) / np.hypot(dx, dy)
-outward *= np.sign(outward @ (points[place] - points.mean(axis=0)))
-slit = middle.wcs.pixel_to_world(*(points[place] + np.outer([-8, 8], outward)).T)
+outward *= np.sign(outward @ (points[section] - points.mean(axis=0)))
+slit = middle.wcs.pixel_to_world(*(points[section] + np.outer([-8, 8], outward)).T)
 
 figure = plt.figure(figsize=(11, 4.5), layout="constrained")
 left, right = figure.add_subplot(121, projection=middle), figure.add_subplot(122)
@@ -56,9 +56,9 @@ left.set(xlim=(90, 290), ylim=(110, 310))
 
 diagram = wtmm.time_distance(maps, slit, width=7 * u.pix)
 diagram.plot(right, cmap="gray")
-seconds, shift = (motion.times - motion.times[0]).sec, motion.displacement[:, place]
+seconds, shift = (motion.times - motion.times[0]).sec, motion.displacement[:, section]
 position = diagram.distance[-1] / 2 + shift - shift[len(maps) // 2]
-right.errorbar(seconds, position.value, motion.error[:, place].value, fmt=".", color="red")
+right.errorbar(seconds, position.value, motion.error[:, section].value, fmt=".", color="red")
 
 # %%
 # Length, kink speed and field

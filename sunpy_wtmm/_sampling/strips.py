@@ -25,6 +25,14 @@ def sample_strips(smap: GenericMap, centres: np.ndarray, steps: np.ndarray, offs
     return Patch.around(smap, centres, reach).strips(centres, steps, offsets)
 
 
+def window_around(points: np.ndarray, reach: float, shape: tuple[int, int]) -> tuple[slice, slice]:
+    """Give the rows and columns of an image that are needed to read it within ``reach`` of the points."""
+    points, size = points[np.isfinite(points).all(axis=1)], np.array(shape[::-1])
+    low = np.clip(points.min(axis=0, initial=np.inf) - reach - SPLINE_REACH, 0, size - 1).astype(int)
+    high = np.clip(points.max(axis=0, initial=-np.inf) + reach + SPLINE_REACH + 2, low + 1, size).astype(int)
+    return np.s_[low[1] : high[1], low[0] : high[0]]
+
+
 def normals(points: np.ndarray, starts: np.ndarray, geometry: Geometry, reach: int = 2) -> np.ndarray:
     """Give, at each point of many curves, the step in pixels that goes one ``pixel_size`` to the left on the Sun."""
     ahead = directions(points * geometry.stretch, reach, starts)
@@ -50,12 +58,8 @@ class Patch:
     @classmethod
     def around(cls, smap: GenericMap, points: np.ndarray, reach: float) -> Self:
         """Take what lies within ``reach`` pixels of the box that holds the points. The rest costs nothing."""
-        size = np.array(smap.data.shape[::-1])
-        points = points[np.isfinite(points).all(axis=1)]
-        low = np.clip(points.min(axis=0, initial=np.inf) - reach - SPLINE_REACH, 0, size - 1).astype(int)
-        high = np.clip(points.max(axis=0, initial=-np.inf) + reach + SPLINE_REACH + 2, low + 1, size).astype(int)
-        window = np.s_[low[1] : high[1], low[0] : high[0]]
-        return cls.of(*measured_values(smap, window), low)
+        window = window_around(points, reach, smap.data.shape)
+        return cls.of(*measured_values(smap, window), np.array([window[1].start, window[0].start]))
 
     @classmethod
     def of(cls, values: np.ndarray, missing: np.ndarray, corner: np.ndarray) -> Self:

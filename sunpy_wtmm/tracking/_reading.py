@@ -17,10 +17,10 @@ from .._image import measured_values
 from .._image.exposure import Exposures
 from .._image.frames import checked_frames
 from .._runtime.progress import progress_bar
-from .._sampling.strips import Patch, normals
+from .._sampling.strips import Patch, normals, window_around
 from ..loopset import LoopSet, geometry_of
 from ._frames import SecondLook, is_empty, second_look, warn_of_empty_frames
-from ._motion.cross_sections import patch_without_hits, window_around
+from ._motion.cross_sections import patch_without_hits
 from ._motion.landmarks import SEARCH_REACH, Landmarks
 
 # Landmarks are sought in up to so many frames, as the first may be dark or partly lost.

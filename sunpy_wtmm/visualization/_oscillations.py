@@ -32,22 +32,22 @@ def oscillations_figure(smap: GenericMap, loops: LoopSet, motions: list[Motion],
 
     for rank, row in enumerate(found):
         motion, colour = motions[row["loop"]], f"C{1 + rank % 6}"
-        place = int(np.argmin(np.abs(motion.distance - row["distance"])))
+        section = int(np.argmin(np.abs(motion.distance - row["distance"])))
         loops[[row["loop"]]].plot(image, color=colour, linewidth=1.5)
-        x, y = carry(motion.coords[place], geometry)
+        x, y = carry(motion.coords[section], geometry)
         image.plot(x, y, "o", color=colour, fillstyle="none", scalex=False, scaley=False)
         image.annotate(str(row["loop"]), (x, y), (6, 6), textcoords="offset points", color=colour, weight="bold")
         if rank < panels:
-            _draw_wave(figure.add_subplot(grid[rank, 1]), motion, place, row, colour)
+            _draw_wave(figure.add_subplot(grid[rank, 1]), motion, section, row, colour)
     if panels:
         figure.axes[-1].set_xlabel(f"Time since {motions[0].times[0].isot} [s]")
     return figure
 
 
-def _draw_wave(axes: Any, motion: Motion, place: int, row: Row, colour: str) -> None:
+def _draw_wave(axes: Any, motion: Motion, section: int, row: Row, colour: str) -> None:
     seconds = (motion.times - motion.times[0]).sec
     start, stop = ((row[name] - motion.times[0]).sec for name in ("start", "stop"))
-    values, errors = (each[:, place].to_value(u.Mm) for each in (motion.displacement, motion.error))
+    values, errors = (each[:, section].to_value(u.Mm) for each in (motion.displacement, motion.error))
 
     def wave(times: np.ndarray) -> np.ndarray:
         age = (times - start) * u.s

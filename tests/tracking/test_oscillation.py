@@ -47,7 +47,7 @@ def test_errors_match_the_scatter():
 )
 def test_noise_and_drift_are_no_oscillation(trend):
     assert not fit_oscillation(T * u.s, trend * u.km).significant
-    assert sum(fit_oscillation(T * u.s, (trend + noise(seed)) * u.km).significant for seed in range(15)) <= 1
+    assert sum(fit_oscillation(T * u.s, (trend + noise(seed)) * u.km).significant for seed in range(50)) <= 1
 
 
 def test_gaps_and_a_wild_point_do_no_harm():
@@ -85,7 +85,7 @@ def test_bad_series_are_named(times, values, message):
     ids=["random walk", "smoothed", "red", "wild point at the start"],
 )
 def test_other_noise_is_no_oscillation(coloured):
-    assert sum(fit_oscillation(T * u.s, coloured(noise(seed)) * u.km).significant for seed in range(20)) <= 1
+    assert sum(fit_oscillation(T * u.s, coloured(noise(seed)) * u.km).significant for seed in range(30)) <= 1
 
 
 def test_periods_choose_between_two_waves_and_none_is_found_at_their_limit():

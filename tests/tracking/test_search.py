@@ -14,19 +14,19 @@ from sunpy_wtmm.tracking import Motion
 from sunpy_wtmm.tracking._oscillations.finding import oscillations_in
 
 T = CADENCE * np.arange(100.0)
-PLACES = np.linspace(0.05, 0.95, 9)
-KINK = np.sin(np.pi * PLACES)
+SECTIONS = np.linspace(0.05, 0.95, 9)
+KINK = np.sin(np.pi * SECTIONS)
 ALL_PERIODS = (0, np.inf)
 
 
 def motion(wave, seed, mode=KINK, where=0):
-    """White noise of 0.05 Mm and a random walk, which neighbouring places share."""
-    noise = np.random.default_rng(seed).normal(0, 0.087, (2, len(wave), len(PLACES)))
+    """White noise of 0.05 Mm and a random walk, which neighbouring sections share."""
+    noise = np.random.default_rng(seed).normal(0, 0.087, (2, len(wave), len(SECTIONS)))
     white, kicks = ndimage.uniform_filter1d(noise, 3)
     values = (np.outer(wave, mode) + white + 0.3 * kicks.cumsum(axis=0)) * u.Mm
-    errors, angles = np.full(values.shape, 0.05) * u.Mm, np.full((len(PLACES), 2), where)
+    errors, angles = np.full(values.shape, 0.05) * u.Mm, np.full((len(SECTIONS), 2), where)
     times = START + T[: len(wave)] * u.s
-    return Motion(times, 100 * PLACES * u.Mm, values, errors, angles, BLANK.coordinate_frame, 0.6 * u.arcsec)
+    return Motion(times, 100 * SECTIONS * u.Mm, values, errors, angles, BLANK.coordinate_frame, 0.6 * u.arcsec)
 
 
 @pytest.fixture(scope="module")
@@ -54,7 +54,7 @@ def test_the_limit_is_what_would_have_been_found(still):
 
 def test_a_short_episode_on_one_leg_is_placed_in_time_and_space():
     wave = 0.3 * np.sin(2 * np.pi * (T - 480) / 80) * (T >= 480) * (T <= 880)
-    [row] = oscillations_in([motion(wave, 0, np.exp(-(((PLACES - 0.16) / 0.15) ** 2)))], ALL_PERIODS)
+    [row] = oscillations_in([motion(wave, 0, np.exp(-(((SECTIONS - 0.16) / 0.15) ** 2)))], ALL_PERIODS)
     assert abs(row["period"] - 80 * u.s) < 3 * row["period_error"] < 4 * u.s
     assert abs(row["amplitude"] - 0.3 * u.Mm) < 3 * row["amplitude_error"] < 0.2 * u.Mm
     assert abs(row["distance"] - 16 * u.Mm) < 1 * u.Mm

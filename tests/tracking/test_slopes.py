@@ -4,18 +4,18 @@ import pytest
 from sunpy_wtmm.tracking._motion.registration import Profiles, offsets_for, refined
 from sunpy_wtmm.tracking._motion.slopes import with_steady_slopes
 
-FRAMES, PLACES, SIGMA, MEMORY = 100, 40, 3.0, 15
+FRAMES, SECTIONS, SIGMA, MEMORY = 100, 40, 3.0, 15
 STILL = np.zeros(FRAMES)
 
 
 def measured(shifts=STILL, slopes=STILL):
     """Give the shifts of a wide loop with free and with steady slopes."""
-    sigmas = np.full(PLACES, SIGMA)
+    sigmas = np.full(SECTIONS, SIGMA)
     x = offsets_for(2, sigmas)
     clean = np.exp(-0.5 * ((x - shifts[:, None]) / SIGMA) ** 2) + slopes[:, None] * x
-    noise = np.random.default_rng(0).normal(0, 0.03, (FRAMES, PLACES, len(x)))
+    noise = np.random.default_rng(0).normal(0, 0.03, (FRAMES, SECTIONS, len(x)))
     profiles = Profiles.of((clean[:, None] + noise).astype(np.float32), sigmas)
-    free = refined(profiles, np.zeros((FRAMES, PLACES)), MEMORY)
+    free = refined(profiles, np.zeros((FRAMES, SECTIONS)), MEMORY)
     return free, with_steady_slopes(profiles, free, MEMORY)
 
 

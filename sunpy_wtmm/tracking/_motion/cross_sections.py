@@ -9,10 +9,10 @@ from scipy import ndimage, sparse
 
 from ..._curves import starts_from_sizes
 from ..._image.defects import remove_spikes
-from ..._sampling.strips import SPLINE_REACH, Patch
+from ..._sampling.strips import Patch
 
-# In pixels: how far apart the places along a loop are, and the stretch over which each is averaged.
-PLACE_SPACING, STRETCH = 10.0, 36.0
+# In pixels: how far apart the sections along a loop are, and the stretch over which each is averaged.
+SECTION_SPACING, STRETCH = 10.0, 36.0
 # A stretch of at most this share of its loop keeps 93% of the motion at the top of a fundamental kink mode.
 LONGEST_SHARE = 0.4
 # In pixels: a shorter stretch would be little but noise.
@@ -24,31 +24,31 @@ SIGMAS = np.array([1.0, 1.4, 2.0, 2.8, 4.0])
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
-    """Places along curves whose points are a pixel apart. Each curve has an odd number, one of them in its middle."""
+class Sections:
+    """Sections along curves whose points are a pixel apart. Each curve has an odd number, one of them in its middle."""
 
     weights: sparse.csr_array
-    """A row per place and a column per point, each row adding up to 1."""
+    """A row per section and a column per point, each row adding up to 1."""
     starts: np.ndarray
-    """Where each curve's places begin, followed by their total number."""
+    """Where each curve's sections begin, followed by their total number."""
 
     @classmethod
     def along(cls, sizes: np.ndarray) -> Self:
-        """Lay places along one or more curves with so many points each."""
+        """Lay sections along one or more curves with so many points each."""
         blocks = [_weights(size) for size in sizes]
         return cls(sparse.csr_array(sparse.block_diag(blocks)), starts_from_sizes([each.shape[0] for each in blocks]))
 
     @cached_property
     def owners(self) -> np.ndarray:
-        """The curve that each place lies on."""
+        """The curve that each section lies on."""
         return np.repeat(np.arange(len(self.starts) - 1), np.diff(self.starts))
 
     def of_curve(self, index: int) -> slice:
-        """Give one curve's places."""
+        """Give one curve's sections."""
         return slice(self.starts[index], self.starts[index + 1])
 
     def averaged(self, strips: np.ndarray) -> np.ndarray:
-        """Turn a row per point into a row per place; NaN where too little of the stretch has data."""
+        """Turn a row per point into a row per section; NaN where too little of the stretch has data."""
         known = np.isfinite(strips)
         if known.all():
             return (self.weights @ strips).astype(np.float32)
@@ -59,20 +59,12 @@ class Places:
 
 def _weights(size: int) -> sparse.csr_array:
     stretch = np.clip(LONGEST_SHARE * size, SHORTEST_STRETCH, STRETCH)
-    on_each_side = int(size / 2 / PLACE_SPACING - 0.25)
-    centres = (size - 1) / 2 + PLACE_SPACING * np.arange(-on_each_side, on_each_side + 1)
+    on_each_side = int(size / 2 / SECTION_SPACING - 0.25)
+    centres = (size - 1) / 2 + SECTION_SPACING * np.arange(-on_each_side, on_each_side + 1)
     # Soft ends keep a knot that slides along the loop from entering all at once.
     inside = stretch / 2 - np.abs(np.arange(size) - centres[:, None])
     weights = np.clip(0.5 + 4 * inside / stretch, 0, 1)
     return sparse.csr_array(weights / weights.sum(axis=1, keepdims=True))
-
-
-def window_around(points: np.ndarray, reach: float, shape: tuple[int, int]) -> tuple[slice, slice]:
-    """Give the rows and columns of an image that are needed to read it within ``reach`` of the points."""
-    points, size = points[np.isfinite(points).all(axis=1)], np.array(shape[::-1])
-    low = np.clip(points.min(axis=0, initial=np.inf) - reach - SPLINE_REACH, 0, size - 1).astype(int)
-    high = np.clip(points.max(axis=0, initial=-np.inf) + reach + SPLINE_REACH + 1, low + 1, size).astype(int)
-    return np.s_[low[1] : high[1], low[0] : high[0]]
 
 
 def patch_without_hits(values: np.ndarray, missing: np.ndarray, window: tuple[slice, slice]) -> Patch:
@@ -84,10 +76,10 @@ def patch_without_hits(values: np.ndarray, missing: np.ndarray, window: tuple[sl
     return Patch.of(repaired, missing, np.array([window[1].start, window[0].start]))
 
 
-def apparent_sigmas(profiles: np.ndarray, places: Places) -> np.ndarray:
+def apparent_sigmas(profiles: np.ndarray, sections: Sections) -> np.ndarray:
     """Give each loop the σ of the ridge, bright or dark, that best fits the middle of its profiles."""
     middle = profiles.shape[1] // 2
     curvatures = [ndimage.gaussian_filter1d(profiles, 1.4 * sigma, order=2, truncate=3)[:, middle] for sigma in SIGMAS]
     # Scaled so, the response to a Gaussian peaks where the filter is 1.4 times as wide.
     responses = np.nan_to_num(curvatures) * SIGMAS[:, None] ** 2
-    return SIGMAS[np.abs(np.add.reduceat(responses, places.starts[:-1], axis=1)).argmax(axis=0)]
+    return SIGMAS[np.abs(np.add.reduceat(responses, sections.starts[:-1], axis=1)).argmax(axis=0)]

@@ -15,21 +15,21 @@ BEST_MISFIT = 0.03
 USUAL_MISS, COST_OF_MISS = 1.5, 3.5
 # How much its brightness usually changes from one frame to the next, as a logarithm.
 USUAL_CHANGE = 0.3
-# In pixels: how far the shifts of neighbouring places may differ for the cost of one.
+# In pixels: how far the shifts of neighbouring sections may differ for the cost of one.
 USUAL_BEND = 1.0
 
 
 def followed(profiles: Profiles, first: int, expected: np.ndarray, owners: np.ndarray) -> np.ndarray:
     """
-    Give shifts that start at 0 in frame ``first``, following each place from there to both ends of the sequence.
+    Give shifts that start at 0 in frame ``first``, following each section from there to both ends of the sequence.
 
-    ``expected`` has the shifts that are known beforehand, such as jitter. Places with the same owner are neighbours on
-    one loop, and hold on to each other where a crossing loop would lead one astray.
+    ``expected`` has the shifts that are known beforehand, such as jitter. Sections with the same owner are neighbours
+    on one loop, and hold on to each other where a crossing loop would lead one astray.
     """
-    shifts, places = np.zeros(expected.shape), len(owners)
+    shifts, sections = np.zeros(expected.shape), len(owners)
     for frames in (range(first, len(shifts)), range(first, -1, -1)):
-        position, velocity = np.zeros((2, places))
-        reference, seen = np.zeros(profiles.window.shape), np.zeros(places)
+        position, velocity = np.zeros((2, sections))
+        reference, seen = np.zeros(profiles.window.shape), np.zeros(sections)
         for frame in frames:
             here = np.array([frame])
             known = expected[frame] - expected[first]

@@ -1,4 +1,4 @@
-"""Each loop's motion across itself, at places all along it."""
+"""Each loop's motion across itself, at sections all along it."""
 
 import warnings
 from collections.abc import Iterable
@@ -19,7 +19,7 @@ from ...exceptions import WTMMWarning
 from ...loopset import LoopSet, loops_for_sequence
 from .._diagrams import about_zero, draw_diagram
 from .._reading import LoopPaths, Reader
-from .cross_sections import Places, apparent_sigmas
+from .cross_sections import Sections, apparent_sigmas
 from .following import followed
 from .jitter import Jitter, common_shift
 from .registration import WIDEST_WINDOW, Profiles, Shifts, offsets_for, refined
@@ -29,7 +29,7 @@ from .slopes import with_steady_slopes
 MEMORY = 15
 # So many cross-sections, counting each frame's, are followed at a time. That bounds the memory.
 PROFILES_AT_ONCE = 60_000
-# In pixels: places on two loops that are closer than this see some of the same light.
+# In pixels: sections on two loops that are closer than this see some of the same light.
 BLENDING = 20
 
 
@@ -50,9 +50,9 @@ class Motion:
     times: Time
     """The time of each frame, in order."""
     distance: u.Quantity
-    """The distance of each place from the loop's first point, in the plane of the sky."""
+    """The distance of each section from the loop's first point, in the plane of the sky."""
     displacement: u.Quantity
-    """A row per time and a column per place: from the median position, positive towards the outside of the arch."""
+    """A row per time and a column per section: from the median position, positive towards the outside of the arch."""
     error: u.Quantity
     """Its standard error. Both are NaN where the loop could not be seen."""
     _angles: np.ndarray = field(repr=False)
@@ -61,7 +61,7 @@ class Motion:
 
     @property
     def coords(self) -> SkyCoord:
-        """The places, in the frame of the loops that were given."""
+        """The sections, in the frame of the loops that were given."""
         return SkyCoord(*self._angles.T, unit=u.arcsec, frame=self._frame)
 
     def plot(self, axes: Any = None, **style: Any) -> QuadMesh:
@@ -92,7 +92,7 @@ class Motion:
         return draw_diagram(axes, self.times, self.distance.to_value(u.Mm), "loop", values, about_zero(values, style))
 
     def __repr__(self) -> str:
-        return f"<Motion: {len(self.distance)} places in {len(self.times)} frames from {self.times[0].isot}>"
+        return f"<Motion: {len(self.distance)} sections in {len(self.times)} frames from {self.times[0].isot}>"
 
 
 def passes_near(motion: Motion, point: u.Quantity) -> bool:
@@ -138,7 +138,7 @@ def measure_motion(
     Returns
     -------
     list of `~sunpy_wtmm.tracking.Motion`
-        For each loop: ``displacement`` and ``error`` at ``times``, at places with a ``distance`` and ``coords``.
+        For each loop: ``displacement`` and ``error`` at ``times``, at sections with a ``distance`` and ``coords``.
 
     See Also
     --------
@@ -160,10 +160,10 @@ def measure_motion(
     paths = LoopPaths.of(loops, solar_rotation)
     if not (largest_shift := paths.geometry.span_in_pixels(max_shift, "max_shift")):
         raise ValueError("max_shift must be above 0.")
-    places, sigmas = Places.along(np.diff(paths.starts)), _known_sigmas(loops, paths)
+    sections, sigmas = Sections.along(np.diff(paths.starts)), _known_sigmas(loops, paths)
     offsets = offsets_for(largest_shift, np.nan_to_num(sigmas, nan=WIDEST_WINDOW))
     sides = np.repeat([_outer_side(curve) for curve in paths.curves], np.diff(paths.starts))[:, None]
-    read = _read(Reader(paths, offsets[-1], remove_jitter), maps, places, sides, offsets, progress)
+    read = _read(Reader(paths, offsets[-1], remove_jitter), maps, sections, sides, offsets, progress)
 
     jitter = None if read.landmarks is None else common_shift(read.landmarks, read.pointing, read.own_frame)
     if jitter is None:
@@ -175,12 +175,12 @@ def measure_motion(
             warnings.warn(message, WTMMWarning, stacklevel=2)
         jitter = Jitter(*np.zeros((2, len(read.times), 2)))
     left = np.concatenate([directions(curve) for curve in paths.curves])[:, ::-1] * [-1, 1]
-    outward = (places.weights @ np.nan_to_num(sides * left)).T
+    outward = (sections.weights @ np.nan_to_num(sides * left)).T
     # The profiles were read at the rough pointing, so they hold only the rest of the jitter.
     common, common_error = (jitter.shift - read.pointing) @ outward, np.sqrt(jitter.error**2 @ outward**2)
-    sigmas = np.where(np.isnan(sigmas), apparent_sigmas(read.profiles[read.own_frame], places), sigmas)
-    shifts, errors = _registered(read, sigmas[places.owners], np.nan_to_num(common), places)
-    return _motions(read.times, paths, places, shifts - common, np.hypot(errors, common_error))
+    sigmas = np.where(np.isnan(sigmas), apparent_sigmas(read.profiles[read.own_frame], sections), sigmas)
+    shifts, errors = _registered(read, sigmas[sections.owners], np.nan_to_num(common), sections)
+    return _motions(read.times, paths, sections, shifts - common, np.hypot(errors, common_error))
 
 
 def _known_sigmas(loops: LoopSet, paths: LoopPaths) -> np.ndarray:
@@ -209,14 +209,14 @@ class _Read(NamedTuple):
 def _read(
     reader: Reader,
     maps: Iterable[GenericMap],
-    places: Places,
+    sections: Sections,
     sides: np.ndarray,
     offsets: np.ndarray,
     progress: bool | None,
 ) -> _Read:
     profiles, landmarks, pointing = {}, {}, {}
     for index, frame in reader.frames(maps, progress, "Measuring motion"):
-        profiles[index], pointing[index] = places.averaged(frame.strips(offsets, sides)), frame.pointing
+        profiles[index], pointing[index] = sections.averaged(frame.strips(offsets, sides)), frame.pointing
         if reader.landmarks is not None:
             landmarks[index] = reader.landmarks.profiles_in(frame.patch, frame.geometry, frame.pointing)
     seen = [index for index, each in profiles.items() if np.isfinite(each).any()]
@@ -233,24 +233,24 @@ def _read(
     return _Read(times[order], in_order(profiles, np.nan), marks, np.array(in_order(pointing, 0)), order.index(seen[0]))
 
 
-def _registered(read: _Read, sigmas: np.ndarray, expected: np.ndarray, places: Places) -> Shifts:
+def _registered(read: _Read, sigmas: np.ndarray, expected: np.ndarray, sections: Sections) -> Shifts:
     """Find the shifts of all cross-sections, for a few whole loops at a time."""
-    groups = (places.starts[:-1] * len(read.times) // PROFILES_AT_ONCE)[places.owners]
+    groups = (sections.starts[:-1] * len(read.times) // PROFILES_AT_ONCE)[sections.owners]
     parts = []
     for group in np.unique(groups):
         own = groups == group
         readable = Profiles.of(np.array([each[own] for each in read.profiles]), sigmas[own])
-        rough = followed(readable, read.own_frame, expected[:, own], places.owners[own])
+        rough = followed(readable, read.own_frame, expected[:, own], sections.owners[own])
         parts.append(with_steady_slopes(readable, refined(readable, rough, MEMORY), MEMORY))
     return Shifts(*np.concatenate(parts, axis=-1))
 
 
-def _motions(times: Time, paths: LoopPaths, places: Places, shifts: np.ndarray, errors: np.ndarray) -> list[Motion]:
+def _motions(times: Time, paths: LoopPaths, sections: Sections, shifts: np.ndarray, errors: np.ndarray) -> list[Motion]:
     shifts = shifts - np.ma.median(np.ma.masked_invalid(shifts), axis=0).filled(np.nan)
-    arcs = places.weights @ np.concatenate([arc_lengths(curve) for curve in paths.curves])
+    arcs = sections.weights @ np.concatenate([arc_lengths(curve) for curve in paths.curves])
     motions, frame = [], paths.geometry.frame
     for index, curve in enumerate(paths.curves):
-        own, scale = places.of_curve(index), paths.scale(index)
+        own, scale = sections.of_curve(index), paths.scale(index)
         displacement, error = shifts[:, own] * paths.pixel * scale, errors[:, own] * paths.pixel * scale
         angles = interpolate_rows(arcs[own], arc_lengths(curve), curve)
         motions.append(Motion(times, arcs[own] * scale, displacement, error, angles, frame, paths.pixel * u.arcsec))

@@ -1,7 +1,7 @@
 """
 Arrays only: how far a cross-section has shifted, against the mean of the same cross-section in other frames.
 
-Profiles have the shape (frames, places, offsets), with offsets a pixel apart and 0 in their middle. Each is fitted as
+Profiles have the shape (frames, sections, offsets), with offsets a pixel apart and 0 in their middle. Each is fitted as
 ``gain * reference(x - shift) + level + slope * x``, so that no change of brightness or background passes for a motion.
 The reference is averaged after its frames have been shifted into line, and so holds none of the motion itself.
 """
@@ -31,7 +31,7 @@ TINY = 1e-12
 
 
 class Shifts(NamedTuple):
-    """In pixels, with a row per frame and a column per place; NaN where nothing could be measured."""
+    """In pixels, with a row per frame and a column per section; NaN where nothing could be measured."""
 
     shift: np.ndarray
     error: np.ndarray
@@ -49,14 +49,14 @@ class Match(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Profiles:
-    """Profiles that can be read between their samples, and each place's window."""
+    """Profiles that can be read between their samples, and each section's window."""
 
     values: np.ndarray
     """Every frame at about the same contrast, with gaps filled in."""
     coefficients: np.ndarray
     known: np.ndarray
     window: np.ndarray
-    """The weights of the fit, with a row per place."""
+    """The weights of the fit, with a row per section."""
 
     @classmethod
     def of(cls, profiles: np.ndarray, sigmas: np.ndarray) -> Self:
@@ -71,10 +71,10 @@ class Profiles:
         window = np.sin(np.pi / 2 * np.clip((reach[:, None] - np.abs(offsets)) / TAPER, 0, 1)) ** 2
         return cls(values, ndimage.spline_filter1d(values, output=np.float32), known, window)
 
-    def at(self, places: slice) -> Self:
-        """Select some places."""
-        values, coefficients, known = (each[:, places] for each in (self.values, self.coefficients, self.known))
-        return type(self)(values, coefficients, known, self.window[places])
+    def at(self, sections: slice) -> Self:
+        """Select some sections."""
+        values, coefficients, known = (each[:, sections] for each in (self.values, self.coefficients, self.known))
+        return type(self)(values, coefficients, known, self.window[sections])
 
     @property
     def room(self) -> int:
@@ -157,7 +157,7 @@ def refined(profiles: Profiles, shifts: np.ndarray, memory: float) -> Shifts:
 
 
 def in_groups(shifts: np.ndarray) -> list[slice]:
-    """Divide the places into as many as may be fitted at once."""
+    """Divide the sections into as many as may be fitted at once."""
     size = max(WINDOWS_AT_ONCE // len(shifts), 32)
     return [slice(start, start + size) for start in range(0, shifts.shape[1], size)]
 

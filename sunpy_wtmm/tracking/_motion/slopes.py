@@ -44,7 +44,7 @@ def _corrected(profiles: Profiles, shifts: np.ndarray, errors: np.ndarray, memor
 
 
 class _Slopes(NamedTuple):
-    """A row per frame and a column per place."""
+    """A row per frame and a column per section."""
 
     fitted: np.ndarray
     """The slope of a straight line through the profile."""

@@ -21,9 +21,9 @@ from .fitting import FALSE_ALARM_LIMIT, described, frequency_range
 from .red_noise import ROUNDING, WHITE, NoiseModels, wild_points
 from .waves import TREND_TERMS, Finding, Wave, WaveFitter, chance_of, trend_terms, without_wild_points
 
-# A place is searched if it was measured in this share of the frames in which its loop was.
+# A section is searched if it was measured in this share of the frames in which its loop was.
 LEAST_SHARE = 0.7
-# Motion is averaged over stretches of 1, 3, 9... places, as a kink mode moves a long stretch as one.
+# Motion is averaged over stretches of 1, 3, 9... sections, as a kink mode moves a long stretch as one.
 GROWTH = 3
 # A rough wave is refined if that might make it significant, by adding this much to its log-likelihood. So many are.
 HOPE, MOST_HINTS = 5.0, 2
@@ -84,10 +84,10 @@ def find_oscillations(
         ``false_alarm_probability`` The chance that a still loop would show as clear a wave; NaN if it was not seen
         ``period``                  As from `fit_oscillation`, each with its ``_error``: so too ``amplitude``,
                                     ``damping_time`` and ``phase``. Amplitude and phase are those at ``start``
-        ``distance``                Where along the loop the wave is largest. The amplitude is that of this place
-        ``Tx``, ``Ty``              That place or, with no wave, the loop's middle; in the frame of ``loops``
+        ``distance``                Where along the loop the wave is largest. The amplitude is that of this section
+        ``Tx``, ``Ty``              That section or, with no wave, the loop's middle; in the frame of ``loops``
         ``start``, ``stop``         The first and last frame of the wave
-        ``blended_with``            A loop that passes that place with a clearer wave of the same period. The two may
+        ``blended_with``            A loop that passes that section with a clearer wave of the same period. The two may
                                     sway together, or this one may be still and merely lie behind the other
         ``smallest_amplitude``      If there is no wave: that of a steady fundamental kink mode that would have been
                                     found nine times in ten
@@ -155,26 +155,26 @@ class _LoopSearch:
     noise: NoiseModels
 
     @cached_property
-    def places(self) -> np.ndarray:
+    def sections(self) -> np.ndarray:
         """Those that were measured often enough."""
         known = np.isfinite(self.motion.displacement)
         return np.flatnonzero(known.sum(axis=0) >= max(LEAST_SHARE * known.any(axis=1).sum(), FEWEST_POINTS))
 
     @cached_property
     def errors(self) -> np.ndarray:
-        """A column per place, NaN where it was not measured."""
-        return np.maximum(self.motion.error.to_value(u.Mm)[:, self.places], ROUNDING)
+        """A column per section, NaN where it was not measured."""
+        return np.maximum(self.motion.error.to_value(u.Mm)[:, self.sections], ROUNDING)
 
     @cached_property
     def values(self) -> np.ndarray:
-        """A column per place, with its gaps bridged so that a place that drops out makes no step in a mean."""
-        columns = self.motion.displacement.to_value(u.Mm).T[self.places]
+        """A column per section, with its gaps bridged so that a section that drops out makes no step in a mean."""
+        columns = self.motion.displacement.to_value(u.Mm).T[self.sections]
         return np.column_stack([self._bridged(column, np.isfinite(column)) for column in columns])
 
     @cached_property
     def stretches(self) -> np.ndarray:
-        """A column of weights for each stretch, with a row per place."""
-        count, size = len(self.places), 1
+        """A column of weights for each stretch, with a row per section."""
+        count, size = len(self.sections), 1
         columns: list[np.ndarray] = []
         precision = 1 / (np.diff(self.values, axis=0).var(axis=0) + ROUNDING**2)
         while not columns or size < GROWTH * count:
@@ -194,7 +194,7 @@ class _LoopSearch:
 
     def row(self) -> dict[str, Any]:
         """Give the loop's row of the table, without what is unknown."""
-        if not len(self.places):
+        if not len(self.sections):
             return self._position(len(self.motion.distance) // 2)
         means = self.values @ self.stretches
         tame = [self._bridged(mean, ~wild_points(mean, np.ones(len(mean)))) for mean in means.T]
@@ -223,13 +223,13 @@ class _LoopSearch:
                 hints.append(Hint(net_gain(trial), trial.wave, hint.series))
         return hints
 
-    def _position(self, place: int) -> dict[str, Any]:
+    def _position(self, section: int) -> dict[str, Any]:
         coords = self.motion.coords
-        return {"Tx": u.Quantity(coords.Tx[place]), "Ty": u.Quantity(coords.Ty[place])}
+        return {"Tx": u.Quantity(coords.Tx[section]), "Ty": u.Quantity(coords.Ty[section])}
 
     def _limit(self, survey: Survey) -> dict[str, Any]:
         distance, frequency = self.motion.distance, np.sqrt(np.prod(self.band))
-        kink = np.sin(np.pi * (distance / (distance[0] + distance[-1])).to_value(u.one))[self.places] @ self.stretches
+        kink = np.sin(np.pi * (distance / (distance[0] + distance[-1])).to_value(u.one))[self.sections] @ self.stretches
         smallest = np.min(survey.smallest_amplitudes(frequency, self.tries, FALSE_ALARM_LIMIT) / kink)
         return {"smallest_amplitude": smallest * u.Mm, "at_period": self.span / frequency}
 
@@ -250,23 +250,23 @@ class _LoopSearch:
         wave, solution = finding.best.wave, fitter.solved(finding.best)
         columns = described(finding.best, finding.rivals, solution, self.span, 1 * u.Mm)
 
-        # The same wave, in the same phase or the opposite one, is fitted to each place.
+        # The same wave, in the same phase or the opposite one, is fitted to each section.
         mix = solution.weights[TREND_TERMS:]
         shapes = np.column_stack([wave.terms(self.t) @ mix, self.values])
         left = self.noise.only(finding.best.model).remainders(shapes, trend_terms(self.t))
         factors = left.residuals[0, :, 0] @ left.residuals[0, :, 1:] / left.misfits[0, 0]
         errors = np.sqrt(np.maximum(left.misfits[0, 1:] / left.misfits[0, 0] - factors**2, 0) / left.freedom)
-        # Going by the lower limit keeps a noisy place from winning by chance.
-        place = np.argmax(np.abs(factors) - 3 * errors)
+        # Going by the lower limit keeps a noisy section from winning by chance.
+        section = np.argmax(np.abs(factors) - 3 * errors)
         columns["amplitude_error"] = np.hypot(
-            columns["amplitude_error"] * factors[place], columns["amplitude"] * errors[place]
+            columns["amplitude_error"] * factors[section], columns["amplitude"] * errors[section]
         )
-        columns["amplitude"] *= abs(factors[place])
-        if factors[place] < 0:
+        columns["amplitude"] *= abs(factors[section])
+        if factors[section] < 0:
             columns["phase"] -= np.sign(columns["phase"].value) * 180 * u.deg
         return columns | {
-            **self._position(self.places[place]),
-            "distance": self.motion.distance[self.places[place]],
+            **self._position(self.sections[section]),
+            "distance": self.motion.distance[self.sections[section]],
             "start": wave.start * self.span,
             "stop": min(wave.stop, fitter.t[-1]) * self.span,
         }

@@ -15,10 +15,10 @@ import numpy as np
 
 from ..._curves import Curves, starts_from_sizes
 from ..._geometry import Anchors, Geometry
-from ..._sampling.strips import normals
+from ..._sampling.strips import normals, window_around
 from ...detect import FWHM_PER_SIGMA
 from .._frames import SecondLook
-from .._motion.cross_sections import patch_without_hits, window_around
+from .._motion.cross_sections import patch_without_hits
 from .._motion.registration import offsets_for
 from .stretch import SHORTEST, Stretch
 
@@ -125,7 +125,7 @@ def _profiles(stretches: dict[range, Stretch], view: _CommonView, images: Second
     guides: Arrays = {}
     for detections, stretch in stretches.items():
         guides |= zip(detections, stretch.guides, strict=True)
-    places = {index: stretch.places for detections, stretch in stretches.items() for index in detections}
+    sections = {index: stretch.sections for detections, stretch in stretches.items() for index in detections}
 
     profiles: Arrays = {}
     for frame, group in view.by_frame(view.to_own_pixels(guides)).items():
@@ -135,7 +135,7 @@ def _profiles(stretches: dict[range, Stretch], view: _CommonView, images: Second
         values, missing = images[frame]
         patch = patch_without_hits(values[window], missing[window], window)
         strips = patch.strips(points, zoom * normals(points, _starts(group), geometry), offsets)
-        profiles |= {index: places[index].averaged(strip) for index, strip in _cut_like(group, strips).items()}
+        profiles |= {index: sections[index].averaged(strip) for index, strip in _cut_like(group, strips).items()}
     return profiles
 
 

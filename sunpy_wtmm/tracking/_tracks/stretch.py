@@ -13,7 +13,7 @@ from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ..._curves import directions, evenly_spaced
-from .._motion.cross_sections import Places
+from .._motion.cross_sections import Sections
 from .._motion.following import likeliest_shifts
 from .._motion.registration import Profiles, mean_of_others, refined
 
@@ -26,7 +26,7 @@ PARALLEL = np.cos(np.radians(35))
 LARGEST_MISS = 1.5
 # A shorter stretch cannot be registered; and a loop that travels further, as in an eruption, changes its shape.
 SHORTEST, FURTHEST = 5, 15.0
-# The error of a place that was only traced, the least error of any, and the second difference between neighbours.
+# The error of a section that was only traced, the least error of any, and the second difference between neighbours.
 TRACED_ERROR, LEAST_ERROR, USUAL_BEND = 1.0, 0.02, 0.07
 # In frames: the running median that gives the slow drift, and the memory of the reference cross-sections.
 DRIFT_FRAMES, MEMORY = 7, 5
@@ -80,9 +80,9 @@ class Stretch:
         return bool(np.median(np.abs(self._drift), axis=1).max() < FURTHEST)
 
     @cached_property
-    def places(self) -> Places:
+    def sections(self) -> Sections:
         """Where the cross-sections are taken."""
-        return Places.along(np.array([len(self.points)]))
+        return Sections.along(np.array([len(self.points)]))
 
     @cached_property
     def _traced(self) -> Crossings:
@@ -94,7 +94,7 @@ class Stretch:
     @cached_property
     def _drift(self) -> np.ndarray:
         """The slow part of the tracings' offset at each point, which one stray tracing does not change."""
-        bridged = _bridged(self.places.averaged(self._traced.offsets.T)).T
+        bridged = _bridged(self.sections.averaged(self._traced.offsets.T)).T
         reach = min(DRIFT_FRAMES // 2, (len(bridged) - 1) // 2)
         return self._at_points(ndimage.median_filter(bridged, (2 * reach + 1, 1), mode="mirror"))
 
@@ -104,9 +104,9 @@ class Stretch:
         return self._moved(self._drift)
 
     def placed(self, profiles: np.ndarray) -> Placement:
-        """Register the cross-sections that were read along the `guides`, of shape (frames, places, offsets)."""
-        drift = self._at_places(self._drift)
-        traced = self._at_places(self._traced.offsets) - drift
+        """Register the cross-sections that were read along the `guides`, of shape (frames, sections, offsets)."""
+        drift = self._at_sections(self._drift)
+        traced = self._at_sections(self._traced.offsets) - drift
         readable = Profiles.of(profiles, np.full(traced.shape[1], self.sigma))
         shifts, errors = refined(readable, _rough_shifts(readable, traced), MEMORY)
 
@@ -127,13 +127,13 @@ class Stretch:
     def _moved(self, offsets: np.ndarray) -> np.ndarray:
         return self.points + offsets[..., None] * _left(self.points)
 
-    def _at_places(self, at_points: np.ndarray) -> np.ndarray:
-        return self.places.averaged(at_points.T).T.astype(float)
+    def _at_sections(self, at_points: np.ndarray) -> np.ndarray:
+        return self.sections.averaged(at_points.T).T.astype(float)
 
-    def _at_points(self, at_places: np.ndarray) -> np.ndarray:
+    def _at_points(self, at_sections: np.ndarray) -> np.ndarray:
         along = np.arange(len(self.points))
-        centres = self.places.weights @ along
-        return np.array([np.interp(along, centres, row) for row in at_places])
+        centres = self.sections.weights @ along
+        return np.array([np.interp(along, centres, row) for row in at_sections])
 
 
 def _crossings(points: np.ndarray, left: np.ndarray, tracing: np.ndarray) -> Crossings:
@@ -172,18 +172,18 @@ def _smoothed(offsets: np.ndarray, errors: np.ndarray) -> np.ndarray:
 
 def _rough_shifts(profiles: Profiles, traced: np.ndarray) -> np.ndarray:
     """Let the cross-sections decide whether a tracing has strayed to a neighbour, or its loop has really moved."""
-    frames, places = traced.shape
+    frames, sections = traced.shape
     guesses = _bridged(traced)
     values, weights = profiles.read(np.arange(frames), guesses)
     trust = np.where(np.isfinite(traced), 1, UNTRACED_WEIGHT) * weights.any(axis=-1)
     reference = mean_of_others(values, trust[..., None], MEMORY)
     whole_shifts = likeliest_shifts(
-        values=profiles.values.reshape(frames * places, -1),
+        values=profiles.values.reshape(frames * sections, -1),
         window=np.tile(profiles.window, (frames, 1)),
-        reference=reference.reshape(frames * places, -1),
-        guesses=[guesses.ravel(), np.zeros(frames * places)],
-        owners=np.repeat(np.arange(frames), places),
-    ).reshape(frames, places)
+        reference=reference.reshape(frames * sections, -1),
+        guesses=[guesses.ravel(), np.zeros(frames * sections)],
+        owners=np.repeat(np.arange(frames), sections),
+    ).reshape(frames, sections)
     return np.where(np.abs(whole_shifts - guesses) < 1, guesses, whole_shifts)
 
 

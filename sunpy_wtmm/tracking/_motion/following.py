@@ -13,8 +13,6 @@ SAMPLES = 6
 BEST_MISFIT = 0.03
 # How far a loop usually is from where it was expected, in pixels, and how dearly being further counts.
 USUAL_MISS, COST_OF_MISS = 1.5, 3.5
-# How much its brightness usually changes from one frame to the next, as a logarithm.
-USUAL_CHANGE = 0.3
 # In pixels: how far the shifts of neighbouring sections may differ for the cost of one.
 USUAL_BEND = 1.0
 
@@ -34,7 +32,7 @@ def followed(profiles: Profiles, first: int, expected: np.ndarray, owners: np.nd
             here = np.array([frame])
             known = expected[frame] - expected[first]
             predicted = position + velocity / 2 + known
-            likeliest = likeliest_shifts(profiles.values[frame], profiles.window, reference, [predicted], owners)
+            likeliest = _likeliest_shifts(profiles.values[frame], profiles.window, reference, predicted, owners)
             shift = np.where(seen > 0, likeliest, predicted)
             for _ in range(2):
                 values, weights = profiles.read(here, shift[None])
@@ -51,13 +49,13 @@ def followed(profiles: Profiles, first: int, expected: np.ndarray, owners: np.nd
     return shifts
 
 
-def likeliest_shifts(
-    values: np.ndarray, window: np.ndarray, reference: np.ndarray, guesses: list[np.ndarray], owners: np.ndarray
+def _likeliest_shifts(
+    values: np.ndarray, window: np.ndarray, reference: np.ndarray, guesses: np.ndarray, owners: np.ndarray
 ) -> np.ndarray:
-    """Give for each row of values the whole shift that matches its reference well, and is near one of the guesses."""
+    """Give for each row of values the whole shift that matches its reference well, and is near its guess."""
     costs = _mismatch(values[:, 2:-2].astype(float), window, reference)
     shifts = np.arange(costs.shape[1]) - costs.shape[1] // 2
-    miss = np.abs(shifts - np.array(guesses)[..., None]).min(axis=0)
+    miss = shifts - guesses[:, None]
     return shifts[_cheapest_chain(costs + COST_OF_MISS * np.log1p((miss / USUAL_MISS) ** 2), owners)]
 
 
@@ -75,10 +73,7 @@ def _mismatch(values: np.ndarray, window: np.ndarray, reference: np.ndarray) -> 
     on_level, on_slope, on_reference = np.moveaxis(np.ascontiguousarray(stretches) @ filters, -1, 0)
     variance = np.einsum("plx,plx,px->pl", stretches, stretches, window) - on_level**2 - on_slope**2
     explained = np.minimum(np.maximum(on_reference, 0) ** 2 / np.maximum(variance, TINY), 1)
-
-    misfit = SAMPLES / 2 * np.log(1 - explained + BEST_MISFIT)
-    change = np.log1p((np.log(np.maximum(on_reference / size, 0.1)) / USUAL_CHANGE) ** 2)
-    return misfit + change
+    return SAMPLES / 2 * np.log(1 - explained + BEST_MISFIT)
 
 
 def _cheapest_chain(costs: np.ndarray, owners: np.ndarray) -> np.ndarray:

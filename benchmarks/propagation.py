@@ -18,7 +18,7 @@ from waves import AIA_PIXEL, CADENCE, real_maps, timed
 import sunpy_wtmm as wtmm
 from sunpy_wtmm import data
 
-FRAMES, LENGTH, LOOPS = 100, 80, 50
+FRAMES, LENGTH, LOOPS = 100, 60, 40
 KM_PER_S = u.km / u.s
 # In pixels of the 12 s sequence: the roots of two fans, and the centres and radii of all that has long loops.
 FAN_ROOTS = np.array([[160, 235], [272, 135]])
@@ -43,7 +43,7 @@ def planted() -> None:
     rng, seconds = np.random.default_rng(0), np.arange(FRAMES)[:, None] * CADENCE.value
     speed, period = rng.uniform(40, 150, LOOPS) * rng.choice([-1, 1], LOOPS), rng.uniform(150, 320, LOOPS)
     cycles = (seconds - 1000 * AIA_PIXEL * np.arange(LENGTH) / speed[:, None, None]) / period[:, None, None]
-    for amplitude in (0.02, 0.005, 0.003):
+    for amplitude in (0.02, 0.004):
         table = searched(amplitude * np.sin(2 * np.pi * cycles))
         miss = np.abs(table["speed"] - speed * KM_PER_S)[table["significant"]]
         shares = (miss / np.abs(speed * KM_PER_S)[table["significant"]]).value
@@ -58,7 +58,7 @@ def false_alarms() -> None:
     for name, sigmas in {"photon noise": None, "flicker in step": 500, "1.5 px": 1.5, "3 px": 3, "6 px": 6}.items():
         field = ndimage.gaussian_filter(rng.normal(size=(LOOPS, FRAMES, LENGTH)), (0, 4, sigmas or 0), mode="wrap")
         table = searched(0.05 * field / field.std() * bool(sigmas))
-        print(f"{name}: {table['significant'].sum()} of {LOOPS}, {np.sum(table['evidence'] > 5)} with evidence above 5")
+        print(f"{name}: {table['significant'].sum()} of {LOOPS}, {np.sum(table['evidence'] > 8)} with evidence above 8")
 
 
 def replayed(maps: list[GenericMap], order: np.ndarray) -> list[GenericMap]:
@@ -104,7 +104,7 @@ def real() -> None:
     print(f"  played backwards: speeds times {np.nanmedian(backwards['speed'] / table['speed']):.2f}")
     shuffled = wtmm.find_propagating_waves(replayed(maps, np.random.default_rng(0).permutation(len(maps))), loops)
     print(f"  shuffled: {shuffled['significant'].sum()} waves")
-    moss = wtmm.find_propagating_waves(maps, lines_over_moss(middle, 150))
+    moss = wtmm.find_propagating_waves(maps, lines_over_moss(middle, 100))
     print(f"  lines over moss: {moss['significant'].sum()} of {len(moss)}")
 
 

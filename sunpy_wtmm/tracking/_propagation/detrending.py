@@ -39,7 +39,9 @@ class Band:
 
     def relative(self, t: np.ndarray, brightness: np.ndarray) -> np.ndarray:
         """Divide each column by its running mean, and subtract 1. Where that mean is not above 0, give NaN."""
-        usual = running_mean(t, brightness, TREND_SHARE * self.longest)
+        # A running mean alone lags behind a steady rise at both ends, and what that leaves can outshine a wave.
+        lines = np.concatenate([_straight_lines(t[run], brightness[run]) for run in runs_of(t)])
+        usual = lines + running_mean(t, brightness - lines, TREND_SHARE * self.longest)
         return brightness / np.where(usual > 0, usual, np.nan) - 1
 
     def smoothed(self, t: np.ndarray, values: np.ndarray) -> np.ndarray:
@@ -51,6 +53,15 @@ class Band:
         sigmas = TREND_SHARE * np.array([self.longest, self.shortest])
         in_trend, kept = np.exp(-0.5 * (2 * np.pi * sigmas / period) ** 2)
         return float((1 - in_trend) * kept)
+
+
+def _straight_lines(t: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Fit each column by least squares, passing over NaN."""
+    known, values = np.isfinite(values), np.nan_to_num(values)
+    counts = np.maximum(known.sum(axis=0), 1)
+    since = t[:, None] - t @ known / counts
+    slopes = np.sum(since * values, axis=0) / (np.sum(known * since**2, axis=0) + 1e-12)
+    return values.sum(axis=0) / counts + slopes * since
 
 
 def runs_of(t: np.ndarray) -> list[np.ndarray]:

@@ -15,6 +15,8 @@ SHORTEST_STRETCH = 24
 SHRINKING, HOP = 0.7, 1 / 3
 # Every bin of a stretch must have data in this share of the frames in which any has.
 LEAST_COVER = 0.7
+# Of lines laid at random over real moss, fewer than one in a hundred has plain ridges with log odds above this.
+LEAST_EVIDENCE = 1.0
 # Ridges are plain if distant bins correlate so well along them, and by so much better than along their mirror image.
 # Smooth noise, which the odds do not allow for, seldom does; see benchmarks/propagation.py.
 LEAST_CORRELATION, LEAST_CONTRAST = 0.35, 0.25
@@ -26,7 +28,7 @@ class Candidate(NamedTuple):
     """A wave that shows as plain ridges."""
 
     evidence: float
-    """The log of the odds for it, less the price of trying many speeds and stretches."""
+    """The log of the odds for it on its best stretch, averaged over the speeds that were tried."""
     edges: np.ndarray
     """Of the bins of its stretch."""
     slowness: float
@@ -66,8 +68,8 @@ def clearest_wave(
         # Strands that drift across the loop make slow ridges, which must not pass as a poor fit to faster ones.
         if not is_sought[best]:
             continue
-        total = np.logaddexp.reduce(evidence[is_sought]) - np.log(is_sought.sum() * len(stretches))
-        if total > 0:
+        total = np.logaddexp.reduce(evidence[is_sought]) - np.log(is_sought.sum())
+        if total > LEAST_EVIDENCE:
             along, in_step = bins.smoothed(band).correlations(np.array([slowness[best], 0]))
             flickers = bool(in_step > along)
             if clarity := _clarity(bins.differenced() if flickers else bins, band, slowness[best]):

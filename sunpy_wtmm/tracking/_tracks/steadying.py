@@ -20,20 +20,25 @@ from ...detect import FWHM_PER_SIGMA
 from .._frames import SecondLook
 from .._motion.cross_sections import patch_without_hits
 from .._motion.registration import offsets_for
-from .stretch import FURTHEST, SHORTEST, Stretch
+from .stretch import SHORTEST, Stretch
+
+# In units of max_shift: how far from its slow drift a loop is looked for.
+REACH = 1.5
 
 Arrays = dict[int, np.ndarray]
 Columns = dict[str, Any]
 
 
-def steadied(curves: Curves, geometries: list[Geometry], images: SecondLook, solar_rotation: bool) -> Curves:
+def steadied(
+    curves: Curves, geometries: list[Geometry], images: SecondLook, max_shift: u.Quantity, solar_rotation: bool
+) -> Curves:
     """Replace detections, which are sorted by track and then by time, by each track's common stretch."""
     view = _CommonView(geometries, curves.per_curve["frame"], solar_rotation)
     stretches = _stretches(curves, view)
     if not stretches:
         return curves
     sigmas = np.array([stretch.sigma for stretch in stretches.values()])
-    offsets = offsets_for(FURTHEST, sigmas)
+    offsets = offsets_for(REACH * view.geometry.in_pixels(max_shift, "max_shift"), sigmas)
     profiles = _profiles(stretches, view, images, offsets)
 
     points: Arrays = {}
@@ -117,17 +122,20 @@ def _stretches(curves: Curves, view: _CommonView) -> dict[range, Stretch]:
 
 def _profiles(stretches: dict[range, Stretch], view: _CommonView, images: SecondLook, offsets: np.ndarray) -> Arrays:
     """Read each image once, for the cross-sections of all its tracks."""
-    owners = {index: stretch for detections, stretch in stretches.items() for index in detections}
-    in_own_pixels = view.to_own_pixels({index: stretch.points for index, stretch in owners.items()})
+    guides: Arrays = {}
+    for detections, stretch in stretches.items():
+        guides |= zip(detections, stretch.guides, strict=True)
+    sections = {index: stretch.sections for detections, stretch in stretches.items() for index in detections}
+
     profiles: Arrays = {}
-    for frame, group in view.by_frame(in_own_pixels).items():
+    for frame, group in view.by_frame(view.to_own_pixels(guides)).items():
         geometry, points = view.geometries[frame], _joined(group)
         zoom = view.pixel / geometry.pixel_size.to_value(u.arcsec)
         window = window_around(points, zoom * offsets[-1], geometry.shape)
         values, missing = images[frame]
         patch = patch_without_hits(values[window], missing[window], window)
         strips = patch.strips(points, zoom * normals(points, _starts(group), geometry), offsets)
-        profiles |= {index: owners[index].sections.averaged(strip) for index, strip in _cut_like(group, strips).items()}
+        profiles |= {index: sections[index].averaged(strip) for index, strip in _cut_like(group, strips).items()}
     return profiles
 
 

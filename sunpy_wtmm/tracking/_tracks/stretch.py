@@ -9,6 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial import cKDTree
 
 from ..._curves import directions, evenly_spaced
@@ -26,8 +27,8 @@ LARGEST_MISS = 1.5
 SHORTEST, FURTHEST = 5, 15.0
 # The error of a section that was only traced, the least error of any, and the second difference between neighbours.
 TRACED_ERROR, LEAST_ERROR, USUAL_BEND = 1.0, 0.02, 0.07
-# In frames: the memory of the reference cross-sections.
-MEMORY = 5
+# In frames: the running median that gives the slow drift, and the memory of the reference cross-sections.
+DRIFT_FRAMES, MEMORY = 7, 5
 
 
 class Crossings(NamedTuple):
@@ -73,9 +74,7 @@ class Stretch:
         """Whether there is anything to register, and the loop stays near enough to keep its shape."""
         if len(self.tracings) < 2 or len(self.points) < SHORTEST:
             return False
-        distances = np.median(np.abs(_bridged(self._at_sections(self._traced.offsets))), axis=1)
-        # One stray tracing does not count.
-        return bool(np.sort(distances)[-2] < FURTHEST)
+        return bool(np.median(np.abs(self._drift), axis=1).max() < FURTHEST)
 
     @cached_property
     def sections(self) -> Sections:
@@ -89,18 +88,30 @@ class Stretch:
         points, offsets = np.array([each.points for each in found]), np.array([each.offsets for each in found])
         return Crossings(points, np.where(_runs_along(offsets), offsets, np.nan))
 
+    @cached_property
+    def _drift(self) -> np.ndarray:
+        """The slow part of the tracings' offset at each point, which one stray tracing does not change."""
+        bridged = _bridged(self.sections.averaged(self._traced.offsets.T)).T
+        reach = min(DRIFT_FRAMES // 2, (len(bridged) - 1) // 2)
+        return self._at_points(ndimage.median_filter(bridged, (2 * reach + 1, 1), mode="mirror"))
+
+    @property
+    def guides(self) -> np.ndarray:
+        """The curve along which each frame is to be read."""
+        return self._moved(self._drift)
+
     def placed(self, profiles: np.ndarray) -> Placement:
-        """Register the cross-sections of shape (frames, sections, offsets), starting from the tracings."""
-        traced = self._at_sections(self._traced.offsets)
+        """Register the cross-sections that were read along the `guides`, of shape (frames, sections, offsets)."""
+        drift = self._at_sections(self._drift)
+        traced = self._at_sections(self._traced.offsets) - drift
         readable = Profiles.of(profiles, np.full(traced.shape[1], self.sigma))
         shifts, errors = refined(readable, _bridged(traced), MEMORY)
 
         is_registered = np.isfinite(shifts)
         shifts = np.where(is_registered, shifts, traced)
         is_seen = np.isfinite(self._at_points(shifts)) | np.isfinite(self._traced.offsets)
-        offsets = _smoothed(_bridged(shifts), np.where(is_registered, errors, TRACED_ERROR))
-        points = self.points + self._at_points(offsets)[..., None] * _left(self.points)
-        return Placement(points, self._at_points(errors), is_seen)
+        offsets = _smoothed(drift + _bridged(shifts), np.where(is_registered, errors, TRACED_ERROR))
+        return Placement(self._moved(self._at_points(offsets)), self._at_points(errors), is_seen)
 
     def carried_over(self, columns: list[np.ndarray]) -> np.ndarray:
         """Give each tracing's values along the stretch. Beyond its end they are the other tracings', scaled to it."""
@@ -109,6 +120,9 @@ class Stretch:
         usual_shape = np.ma.median(own / np.ma.median(own, axis=1, keepdims=True), axis=0)
         inferred = usual_shape * np.ma.median(own / usual_shape, axis=1, keepdims=True)
         return np.where(own.mask & ~np.ma.getmaskarray(inferred), inferred.data, values)
+
+    def _moved(self, offsets: np.ndarray) -> np.ndarray:
+        return self.points + offsets[..., None] * _left(self.points)
 
     def _at_sections(self, at_points: np.ndarray) -> np.ndarray:
         return self.sections.averaged(at_points.T).T.astype(float)

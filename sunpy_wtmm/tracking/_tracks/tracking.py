@@ -91,7 +91,7 @@ def track_loops(
 
         in_order = {int(index): found[index] for index in times.argsort() if index in found}
         labels = link(list(in_order.values()), max_shift, max_gap, solar_rotation)
-        curves = steadied(_by_track(in_order, labels, min_frames), geometries, images, solar_rotation)
+        curves = steadied(_by_track(in_order, labels, min_frames), geometries, images, max_shift, solar_rotation)
     settings = {
         "method": "track_loops",
         "max_shift": str(max_shift),

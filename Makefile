@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
 
-.PHONY: demo test docs lint benchmarks
+.PHONY: demo test docs lint benchmarks weights
 
 demo: $(VENV)/.core
 	$(BIN)/sunpy-wtmm demo $(DEMO_FLAGS)
@@ -21,7 +21,11 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.with-benchmarks
-	for name in speed accuracy preprocessing masks measurement plasma stereo waves propagation; do $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in speed accuracy preprocessing masks measurement plasma stereo networks waves propagation; do PYTHONPATH=. $(BIN)/python benchmarks/$$name.py || exit; done
+
+# Stereo learns from the tracer's curves, so it comes after it.
+weights: $(VENV)/.core
+	for name in tracer guided stereo; do OPENBLAS_NUM_THREADS=1 $(BIN)/python -m training.$$name || exit; done
 
 $(VENV)/.core: pyproject.toml
 	$(PYTHON) -m venv $(VENV)

@@ -7,15 +7,18 @@ Name sections to run only those: two_views, one_view, speed. No scene here was u
 import itertools
 import sys
 import time
+from collections import defaultdict
 from collections.abc import Callable
 
 import astropy.units as u
 import numpy as np
-from stereo_scenes import AIA, EUVI, field_lines, scene
+from scipy.spatial import cKDTree
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._curves import arc_lengths
+from sunpy_wtmm._curves import arc_lengths, evenly_spaced
+from sunpy_wtmm._curveset import curves_of
 from sunpy_wtmm.data._simulated import Telescope
+from training.stereo.scenes import AIA, EUVI, field_lines, scene
 
 SEEDS = range(1, 5)
 # The kind of scene, degrees apart, and the two pixel sizes.
@@ -27,8 +30,8 @@ SCENES = [
     ("tall", 25, (1.0, 1.0)),
     ("flare", 25, (1.0, 1.0)),
     ("limb", 25, (1.0, 1.0)),
-    ("draped", 7, (EUVI, EUVI)),
-    ("draped", 15, (AIA, EUVI)),
+    ("one layer", 7, (EUVI, EUVI)),
+    ("one layer", 15, (AIA, EUVI)),
     ("two layers", 7, (EUVI, EUVI)),
     ("unrelated", 12, (EUVI, EUVI)),
 ]
@@ -51,7 +54,7 @@ def two_views() -> None:
             truth = scene(kind, seed, separation, pixels)
             a, b = (wtmm.detect_loops(smap) for smap in truth.maps)
             loops = wtmm.reconstruct_loops(a, b, maps=truth.maps, min_score=SCORE_BINS[0])
-            names, misses = truth.judge([in_mm(loop) for loop in loops])
+            names, misses = truth.identify([in_mm(loop) for loop in loops])
             summary = loops.summary
             scored["simulated" if truth.views else "real"] += zip(summary["score"], names >= 0, strict=True)
             count += np.count_nonzero(is_kept := summary["score"] >= DEFAULT_SCORE)
@@ -85,22 +88,32 @@ def two_views() -> None:
 
 
 def one_view() -> None:
-    """Fit arcs to whole field lines, and to parts of them, from up to 60° beside the vertical."""
-    for name, part in {"whole": np.s_[:], "top half": np.s_[50:150], "one leg and the top": np.s_[:150]}.items():
-        ratios, errors = [], []
-        for seed, longitude in enumerate(np.linspace(-50, 65, 12), 1):
-            view = Telescope(seed, longitude * u.deg, 5 * u.arcsec, 1.0, field=600).observe(field_lines(seed, 15))
-            summary = wtmm.deproject_loops(
-                wtmm.LoopSet.from_coords([loop[part] for loop in view.loops], view.map)
-            ).summary
-            whole = [arc_lengths(in_mm(loop))[-1] for loop in view.loops_3d] * u.Mm
-            ratios += (summary["length"] / whole).value.tolist()
-            errors += (summary["length_error"] / whole).value.tolist()
+    """Fit arcs to field lines, whole or cut or as detected, from up to 60° beside the vertical."""
+    parts = {"whole": np.s_[:], "top half": np.s_[50:150], "one leg and the top": np.s_[:150]}
+    rows = defaultdict(list)
+    for seed, longitude in enumerate(np.linspace(-50, 65, 12), 1):
+        view = Telescope(seed, longitude * u.deg, 0.8 * u.arcsec, 2.0, field=440).observe(field_lines(seed, 15))
+        lengths = np.array([arc_lengths(in_mm(loop))[-1] for loop in view.loops_3d])
+        cases = {
+            name: (wtmm.LoopSet.from_coords([loop[part] for loop in view.loops], view.map), lengths)
+            for name, part in parts.items()
+        }
+        # A detected curve is held to the length of the loop that it lies nearest to.
+        detected = wtmm.detect_loops(view.map)
+        axes = [cKDTree(evenly_spaced(curves_of(view.loops).xy(index), 0.5)) for index in range(len(lengths))]
+        curves = map(curves_of(detected).xy, range(len(detected)))
+        nearest = [np.argmin([axis.query(curve)[0].mean() for axis in axes]) for curve in curves]
+        cases["detected"] = detected, lengths[nearest]
+        for name, (loops, true) in cases.items():
+            summary = wtmm.deproject_loops(loops).summary
+            rows[name] += zip(summary["length"].value / true, summary["length_error"].value / true, strict=True)
+    for name, pairs in rows.items():
+        ratios, errors = np.transpose(pairs)
         is_given = np.isfinite(ratios)
-        off, error = np.abs(np.subtract(ratios, 1))[is_given], np.array(errors)[is_given]
-        print(f"{name}: given for {is_given.mean():.2f} of {len(ratios)}, median error {np.median(off):.3f},", end=" ")
+        off, error = np.abs(ratios - 1)[is_given], errors[is_given]
         print(
-            f"stated {np.median(error):.3f}, within twice the stated error {np.mean(off < 2 * error):.2f}", flush=True
+            f"{name}: given for {is_given.mean():.2f} of {len(ratios)}, median error {np.median(off):.3f}, "
+            f"stated {np.median(error):.3f}, within twice the stated error {np.mean(off < 2 * error):.2f}"
         )
 
 
@@ -129,8 +142,8 @@ def compare_times(name: str, maps: tuple[object, ...], **options: object) -> Non
 
 def speed() -> None:
     """Time real structure in two pixel sizes, and one very crowded region."""
-    compare_times("Two EUVIs", scene("draped", 1, 7, (EUVI, EUVI)).maps)
-    compare_times("Two AIAs", scene("draped", 1, 20, (AIA, AIA)).maps)
+    compare_times("Two EUVIs", scene("one layer", 1, 7, (EUVI, EUVI)).maps)
+    compare_times("Two AIAs", scene("one layer", 1, 20, (AIA, AIA)).maps)
     crowd = wtmm.data.simulated_pair(count=450, pixel_size=0.2 * u.arcsec, exposure=30)
     # Sensitive enough to find 300 in such a crowd.
     compare_times("Crowded", tuple(view.map for view in crowd), sensitivity=1.5, max_width=40 * u.pix)

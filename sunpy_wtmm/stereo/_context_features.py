@@ -7,20 +7,14 @@ from scipy.spatial import cKDTree
 from .._curves.stacked import dot, tangents, unit_vectors
 from ._shape_features import Features
 
-# The score from which a curve counts as likely, and how many such curves it takes to calibrate two telescopes.
-LIKELY, FEWEST_TO_CALIBRATE = 0.2, 4
+# The score from which a curve counts as likely.
+LIKELY = 0.2
 # The field's direction at every STRIDE-th node is predicted from this many nodes of other curves.
 STRIDE, NEIGHBOURS = 7, 24
 # The distance in Mm over which the field changes linearly, and the weight of neighbours needed to believe a change.
 FIELD_SCALE, RIDGE = 20.0, 0.3
 # In radians: the angle to that direction that says nothing either way, and one that is as good as none.
 USUAL_ANGLE, SAME_ANGLE = 0.3, 0.05
-
-
-def typical(values: np.ndarray, scores: np.ndarray) -> float:
-    """Give the median over the likely curves, or 0 if they are too few."""
-    likely = scores > LIKELY
-    return float(np.median(values[likely])) if np.count_nonzero(likely) >= FEWEST_TO_CALIBRATE else 0.0
 
 
 def direction_features(points: np.ndarray, related: sparse.csr_array, scores: np.ndarray) -> Features:

@@ -11,17 +11,18 @@ from sunpy.map import GenericMap
 
 from .._curves import Curves, arc_lengths, starts_from_sizes
 from .._curves.stacked import lengths
+from .._curveset import curves_of
 from .._geometry import Geometry, require_curve, require_map
 from .._runtime.options import number_between, positive_quantity
 from ..detect import detect_loops
 from ..loopset import LoopSet, geometry_of, loops_for_map, require_loops
 from ..loopset3d import LoopSet3D, spherical_coords
+from ._classifier import probabilities
 from ._from_curves.candidates import find_candidates
 from ._from_curves.features import PairEvidence
 from ._geometry.epipolar import Baseline, is_same_view, require_sight_lines
 from ._geometry.fitting import NODES, Fits
 from ._geometry.views import View
-from ._plausibility import weigh
 from ._stereo_pair import StereoPair
 
 MAX_HEIGHT = 250 * u.Mm
@@ -36,7 +37,8 @@ def triangulate(curve_a: SkyCoord, curve_b: SkyCoord, *, error: u.Quantity = 0.2
     Reconstruct one loop in three dimensions from two views of it.
 
     The curves may run either way, be sampled differently, and cover different parts of the loop. For the error of each
-    point, or to have the pairs found for you, use `reconstruct_loops`.
+    point, or to have the pairs found for you, use `reconstruct_loops`. Where the curves can be paired in several ways,
+    the fitted network of `match_loops` chooses.
 
     Parameters
     ----------
@@ -83,7 +85,7 @@ def triangulate(curve_a: SkyCoord, curve_b: SkyCoord, *, error: u.Quantity = 0.2
             "The curves have no common field of view: their sight lines do not meet above the solar surface. "
             "Check that they show the same loop."
         )
-    best = np.argmax(weigh(PairEvidence(candidates)), keepdims=True)
+    best = np.argmax(probabilities(PairEvidence(candidates)), keepdims=True)
     curves = _finely_sampled(baseline, candidates.fits.take(best), candidates.pairings.is_backwards[best], spacing)
     return spherical_coords(curves, baseline.frame)
 
@@ -99,9 +101,10 @@ def match_loops(
     """
     Find which loop in one view is which in another.
 
-    A pair must turn on the same epipolar planes, make a smooth arch above the surface, have similar width and
-    brightness where those are known, and be twice as likely as any rival. Loops with no such partner are left out. A
-    loop that is broken in one view is paired with its best fragment.
+    A small neural network, fitted to simulated pairs, scores each possible pair: it should turn on the same epipolar
+    planes, make a smooth arch above the surface, and have similar width and brightness where those are known. See
+    :doc:`/method/networks`. A pair must also be twice as likely as any rival. Loops with no such partner are left out.
+    A loop that is broken in one view is paired with its best fragment, and one with NaN points by its longest stretch.
 
     Parameters
     ----------
@@ -144,7 +147,8 @@ def match_loops(
     require_loops(loops_b, "loops_b")
     highest = positive_quantity(max_height, u.Mm, "max_height")
     baseline = _checked_baseline([geometry_of(loops_a), geometry_of(loops_b)], highest)
-    return QTable(StereoPair(baseline, [loops_a, loops_b], highest, error).match_curves(min_score).columns())
+    sets, indices = zip(_placed(loops_a), _placed(loops_b), strict=True)
+    return QTable(StereoPair(baseline, list(sets), highest, error).match_curves(min_score).columns(indices))
 
 
 def reconstruct_loops(
@@ -162,6 +166,9 @@ def reconstruct_loops(
     Give the images if you have them. Each loop of one view is then looked for in the other image, whether or not it
     was traced there, and the curve in space is fitted to both images at the resolution of the coarser. From two sets
     of loops alone, the pairs are those of `match_loops`, which are fewer.
+
+    Small neural networks decide which curves are kept, and give their ``score``. They were fitted to simulated pairs,
+    and have never seen a real one: see :doc:`/method/networks`.
 
     Parameters
     ----------
@@ -219,7 +226,8 @@ def reconstruct_loops(
     baseline = _checked_baseline(geometries, highest)
     sets = sets or [detect_loops(smap) for smap in images]
 
-    pair = StereoPair(baseline, sets, highest, error, images)
+    placed, indices = zip(*map(_placed, sets), strict=True)
+    pair = StereoPair(baseline, list(placed), highest, error, images)
     matches = pair.match_in_images(min_score) if images else pair.match_curves(min_score)
     curves = _finely_sampled(baseline, matches.fits, matches.is_backwards, pair.pixel)
     settings = {
@@ -232,7 +240,7 @@ def reconstruct_loops(
         "mispointing_arcsec": float(pair.mispointing.to_value(u.arcsec)),
         "views": [{"settings": loops.settings, "wcs": geometry_of(loops).to_header()} for loops in sets],
     }
-    return LoopSet3D(Curves(curves.starts, curves.per_point, matches.columns()), baseline.frame, settings)
+    return LoopSet3D(Curves(curves.starts, curves.per_point, matches.columns(indices)), baseline.frame, settings)
 
 
 def _sets_and_images(first: Any, second: Any, maps: Any) -> tuple[list[LoopSet], list[GenericMap]]:
@@ -260,6 +268,21 @@ def _sets_and_images(first: Any, second: Any, maps: Any) -> tuple[list[LoopSet],
                 f"maps[{side}] has another observer or time than its loops. Give the images in the order of the sets."
             )
     return [first, second], list(maps)
+
+
+def _placed(loops: LoopSet) -> tuple[LoopSet, np.ndarray]:
+    """Cut each curve to its longest stretch without NaN, and drop those that have none. Give the others' indices."""
+    curves, stretches = curves_of(loops), {}
+    for index in range(len(loops)):
+        xy = curves.xy(index)
+        runs = np.ma.clump_unmasked(np.ma.masked_invalid(xy.sum(axis=1)))
+        longest = max(runs, key=lambda run: run.stop - run.start, default=slice(0))
+        if arc_lengths(xy[longest])[-1] > 0:
+            stretches[index] = curves.starts[index] + np.arange(len(xy))[longest]
+    rows = np.concatenate([np.empty(0, int), *stretches.values()])
+    starts = starts_from_sizes([len(each) for each in stretches.values()])
+    kept = Curves(starts, {name: column[rows] for name, column in curves.per_point.items()})
+    return LoopSet(kept, geometry_of(loops), loops.settings), np.array(list(stretches), np.int64)
 
 
 def _checked_baseline(geometries: list[Geometry], highest: float) -> Baseline:

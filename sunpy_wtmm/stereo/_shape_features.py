@@ -17,8 +17,6 @@ FLAT_ARCH = 0.08
 FULL_ARCH = 2.5
 # The curvature of a semicircle of unit length.
 GENTLE_BEND = np.pi
-# As a share of its length: a curve this near to a plane lies in it.
-IN_PLANE = 0.002
 # In radians: a loop this near the epipolar planes' direction shows little of its depth.
 GRAZING = 0.2
 
@@ -30,7 +28,6 @@ def shape_features(baseline: Baseline, fits: Fits, errors: np.ndarray) -> Featur
         "misfit": np.log(0.1 + np.mean(fits.misfits**2, axis=(1, 2))),
         **_height_features(fits.points, baseline, errors),
         **_bending_features(fits.points),
-        **_plane_features(fits.points),
         **_depth_features(fits.points, baseline),
     }
 
@@ -51,18 +48,6 @@ def _height_features(points: np.ndarray, baseline: Baseline, errors: np.ndarray)
         "steep": top / length,
         "lands once": descents.max(axis=0),
         "lands twice": descents.min(axis=0),
-    }
-
-
-def _plane_features(points: np.ndarray) -> Features:
-    middle = points.mean(axis=1)
-    offsets = (points - middle[:, None]) / lengths(points)[:, None, None]
-    variances, axes = np.linalg.eigh(np.swapaxes(offsets, 1, 2) @ offsets / NODES)
-    off_plane, off_line, _ = np.sqrt(np.abs(variances)).T
-    return {
-        "twisted": np.log(IN_PLANE + off_plane),
-        "curved": np.log(IN_PLANE + off_line),
-        "leaning": np.abs(dot(axes[..., 0], unit_vectors(middle))),
     }
 
 

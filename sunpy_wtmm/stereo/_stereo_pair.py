@@ -8,7 +8,9 @@ import astropy.units as u
 from sunpy.map import GenericMap
 
 from .._geometry import Geometry
+from .._network import Network
 from ..loopset import LoopSet, geometry_of
+from ._classifier import probabilities
 from ._from_curves.candidates import Candidates, aligned_views, find_candidates
 from ._from_curves.features import PairEvidence
 from ._from_curves.matching import Matches, one_to_one
@@ -16,7 +18,6 @@ from ._from_images.features import Evidence
 from ._from_images.matching import ImagePair, choose
 from ._geometry.epipolar import Baseline
 from ._geometry.views import View
-from ._plausibility import weigh
 
 # A pair of traced loops that scores less than this is not worth a look at the images.
 HOPELESS = 0.02
@@ -66,16 +67,16 @@ class StereoPair:
         pairs = scored(candidates)
         return pairs.take(one_to_one(candidates.pairings, pairs.scores, least))
 
-    def evidence(self) -> Evidence | None:
-        """Examine in the images all that may be a loop, if there is any."""
-        pairs = Matches() if self.candidates is None else scored(self.candidates)
+    def evidence(self, for_pairs: Network | None = None) -> Evidence | None:
+        """Examine in the images all that may be a loop, if there is any. Training gives its own network for pairs."""
+        pairs = Matches() if self.candidates is None else scored(self.candidates, for_pairs)
         return self._images.evidence(pairs.take(pairs.scores > HOPELESS))
 
     def match_in_images(self, least: float) -> Matches:
         """Look for each loop in the other view's image."""
         if (evidence := self.evidence()) is None:
             return Matches()
-        scores = weigh(evidence)
+        scores = probabilities(evidence)
         chosen = choose(evidence, scores, least)
         if not len(chosen):
             return Matches()
@@ -84,7 +85,7 @@ class StereoPair:
         return Matches(fits, indices, scores[chosen], self._images.is_backwards(fits.points, indices[0]))
 
 
-def scored(candidates: Candidates) -> Matches:
+def scored(candidates: Candidates, network: Network | None = None) -> Matches:
     """Give every candidate its probability."""
-    scores = weigh(PairEvidence(candidates))
+    scores = probabilities(PairEvidence(candidates), network)
     return Matches(candidates.fits, candidates.pairings.curves, scores, candidates.pairings.is_backwards)

@@ -4,6 +4,7 @@ import astropy.units as u
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+import sunpy.map
 from drawn import as_loops
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
@@ -114,3 +115,42 @@ def test_a_curve_that_the_sun_hides_in_part(smap):
     x[40:50] = y[40:50] = np.nan
     hidden = wtmm.LoopSet(replace(curves_of(own), per_point={"x": x, "y": y}), geometry_of(own), own.settings)
     assert list(wtmm.deproject_loops(hidden).summary["status"]) == ["a fragment: part of it is hidden", "ok"]
+
+
+@pytest.fixture(scope="module")
+def detected():
+    region = wtmm.data.simulated_region(count=5, pixel_size=1.2 * u.arcsec, exposure=8)
+    return region, wtmm.detect_loops(region.map)
+
+
+def test_detected_loops_get_lengths_that_survive_measuring_and_joining(detected):
+    region, loops = detected
+    summary = wtmm.deproject_loops(loops).summary
+    given = summary[summary["status"] == "ok"]
+    true = [np.linalg.norm(np.diff(xyz(loop), axis=0), axis=1).sum() for loop in region.loops_3d] * u.Mm
+    assert len(given) >= 2
+    for row, loop in zip(given, loops[summary["status"] == "ok"], strict=True):
+        nearest = np.argmin([loop[len(loop) // 2].separation(each).min().deg for each in region.loops])
+        assert abs(row["length"] - true[nearest]) < 2 * row["length_error"]
+    later = wtmm.deproject_loops(wtmm.measure_loops(region.map, loops) + region.loops).summary
+    assert u.allclose(later["length_error"][: len(loops)], summary["length_error"], equal_nan=True)
+
+
+def test_an_end_at_a_mask_is_no_foot(detected):
+    region, loops = detected
+    whole = np.flatnonzero(wtmm.deproject_loops(loops).summary["status"] == "ok")[0]
+    curve = curves_of(loops).xy(whole)
+    y, x = np.indices(region.map.data.shape)
+    mask = np.hypot(x - curve[0, 0], y - curve[0, 1]) < np.linalg.norm(curve[len(curve) // 5] - curve[0])
+    cut = wtmm.detect_loops(sunpy.map.Map(region.map.data, region.map.meta, mask=mask))
+    same = cut[wtmm.compare_loops(loops[[whole]], cut).coverage > 0.7]
+    assert len(same)
+    assert "ok" not in wtmm.deproject_loops(same).summary["status"]
+
+
+def test_loops_that_an_earlier_release_detected_give_a_warning(detected):
+    region, loops = detected
+    old = wtmm.LoopSet(replace(curves_of(loops), per_curve={}), geometry_of(loops), loops.settings)
+    for each in (old, wtmm.measure_loops(region.map, old), old + region.loops):
+        with pytest.warns(wtmm.WTMMWarning, match="Run detect_loops again"):
+            assert "ok" in wtmm.deproject_loops(each).summary["status"]

@@ -1,4 +1,5 @@
 from contextlib import nullcontext
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -7,7 +8,9 @@ from drawn import as_loops, pixels
 from stereo.shapes import arch, changed, misses, seen, xyz
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._curveset import curves_of
 from sunpy_wtmm._io.images import read_map
+from sunpy_wtmm.loopset import geometry_of
 from sunpy_wtmm.stereo._from_curves import alignment as _alignment
 
 
@@ -139,3 +142,37 @@ def test_the_shortlist_of_a_large_problem_keeps_the_right_pairs(pair, monkeypatc
     pairs = wtmm.match_loops(*(view.loops for view in pair))
     assert list(pairs["index_a"]) == list(pairs["index_b"])
     assert len(pairs) == len(pair[0].loops)
+
+
+def spoilt(loops, column, rows):
+    curves = curves_of(loops)
+    values = curves.per_point[column].copy()
+    values[rows] *= np.nan
+    return wtmm.LoopSet(
+        replace(curves, per_point={**curves.per_point, column: values}), geometry_of(loops), loops.settings
+    )
+
+
+@pytest.fixture(scope="module")
+def measured(pair):
+    return [wtmm.measure_loops(view.map, view.loops[:5]) for view in pair]
+
+
+@pytest.mark.parametrize("column", ["width", "brightness", "x"])
+def test_measured_loops_with_nan_keep_their_partners_and_indices(measured, column):
+    a, b = measured
+    starts = curves_of(a).starts
+    # All of loop 1, and a part of loop 3.
+    pairs = wtmm.match_loops(spoilt(a, column, np.r_[starts[1] : starts[2], starts[3] + 5 : starts[3] + 20]), b)
+    expected = [0, 2, 3, 4] if column == "x" else [0, 1, 2, 3, 4]
+    assert sorted(zip(pairs["index_a"], pairs["index_b"], strict=True)) == [(i, i) for i in expected]
+
+
+def test_joined_and_hidden_loops_are_looked_for_in_the_images(pair, measured):
+    a, b = measured
+    maps = [view.map for view in pair]
+    hidden = spoilt(a[:1], "x", np.s_[:])
+    loops = wtmm.reconstruct_loops(hidden + pair[0].loops[1:5], b, maps=maps)
+    assert {1, 2, 3, 4} <= set(loops.summary["index_a"]) <= {-1, 1, 2, 3, 4}
+    assert all(row["index_a"] in (-1, row["index_b"]) for row in loops.summary)
+    assert len(wtmm.reconstruct_loops(hidden, b)) == 0

@@ -10,7 +10,7 @@ from ..._curves.stacked import dot, unit_vectors
 from ..._curveset import coords_of, curves_of
 from ...loopset import LoopSet, geometry_of
 from .._geometry.epipolar import Baseline, epipolar_coordinates
-from .._geometry.fitting import Fits, Sighting, evenly_spaced, first_guess, improved
+from .._geometry.fitting import Fits, Sighting, at_even_nodes, first_guess, improved
 from .._geometry.views import ERROR, View
 from .alignment import Pairings, align
 from .matching import mispointing
@@ -33,8 +33,8 @@ class Candidates(NamedTuple):
 
     def values(self) -> list[np.ndarray]:
         """Give each view's error, width and brightness at the nodes."""
-        places = zip(self.views, self.pairings.curves, self.pairings.positions, strict=True)
-        return [view.at(view.values, curves, positions) for view, curves, positions in places]
+        nodes = zip(self.views, self.pairings.curves, self.pairings.positions, strict=True)
+        return [view.at(view.values, curves, positions) for view, curves, positions in nodes]
 
 
 def aligned_views(
@@ -57,8 +57,8 @@ def find_candidates(baseline: Baseline, views: tuple[View, View], highest: float
     )
     points = first_guess(baseline, planes.mean(axis=0), *slants)
     for done in range(ROUNDS):
-        positions = np.moveaxis(evenly_spaced(points, np.moveaxis(positions, 0, 2)), 2, 0)
-        points, sightings = evenly_spaced(points), []
+        positions = np.moveaxis(at_even_nodes(points, np.moveaxis(positions, 0, 2)), 2, 0)
+        points, sightings = at_even_nodes(points), []
         for side, view in enumerate(views):
             if done:
                 positions[side] = _nearest(view, curves[side], positions[side], points - baseline.observers[side])
@@ -92,12 +92,12 @@ def _nearest(view: View, curves: np.ndarray, positions: np.ndarray, from_observe
 def _view(baseline: Baseline, side: int, loops: LoopSet, error: u.Quantity | None, spacing: float) -> View:
     geometry, points, distance = geometry_of(loops), curves_of(loops).per_point, baseline.distances[side]
     pixel = geometry.pixel_size.to_value(u.rad)
-    values = np.full((len(points["x"]), 3), np.nan)
-    if "width" in points:
-        errors = np.hypot(points["error"].to_value(u.rad), LEAST_ERROR * pixel)
-        values[:] = np.column_stack([errors, points["width"].to_value(u.rad) * distance, points["brightness"].value])
-    if error is not None or "width" not in points:
-        values[:, ERROR] = pixel * (ASSUMED_ERROR if error is None else max(geometry.in_pixels(error, "error"), 1e-3))
-    values[:, ERROR] *= distance
+    unknown = np.full(len(points["x"]), np.nan)
+    errors, widths = (points.get(name, unknown * u.rad).to_value(u.rad) for name in ("error", "width"))
+    errors = np.where(np.isfinite(errors), np.hypot(errors, LEAST_ERROR * pixel), ASSUMED_ERROR * pixel)
+    if error is not None:
+        errors[:] = pixel * max(geometry.in_pixels(error, "error"), 1e-3)
+    widths = np.where(widths > 0, widths, np.nan)
+    values = np.column_stack([errors * distance, widths * distance, np.asarray(points.get("brightness", unknown))])
     curves = Curves(curves_of(loops).starts, {"ray": baseline.rays(coords_of(loops), side), "values": values})
     return View.sampled(curves, distance, spacing)

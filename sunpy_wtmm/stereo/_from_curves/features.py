@@ -1,9 +1,13 @@
 """Features from two traced curves: how much of both a pair explains, and whether their light agrees."""
 
+from pathlib import Path
+from typing import ClassVar
+
 import numpy as np
 from scipy import special
 
-from .._context_features import direction_features, typical
+from .._classifier import WEIGHTS
+from .._context_features import LIKELY, direction_features
 from .._geometry.views import BRIGHTNESS, ERROR, WIDTH
 from .._shape_features import Features, shape_features
 from .candidates import Candidates
@@ -17,18 +21,20 @@ FAINT = 0.1
 SAME_BRIGHTNESS, WORST_WIDTH = 0.05, 0.7
 # The variance of log brightness along a loop below which its pattern means little.
 STEADY_LIGHT = 0.01
+# It takes this many likely pairs to calibrate two telescopes against each other.
+FEWEST_TO_CALIBRATE = 4
 
 
 class PairEvidence:
     """All that the traced curves say about their candidate pairs."""
+
+    weights: ClassVar[Path] = WEIGHTS / "pairs.npz"
 
     def __init__(self, candidates: Candidates) -> None:
         self.candidates = candidates
         pairings = candidates.pairings
         self.rivals = list(map(rivals, pairings.curves, pairings.positions))
         self.features = _own_features(candidates)
-        # People draw whole loops more often than a tracer finds them, but measure no width or brightness.
-        self.kind = "traced pairs" if "width" in self.features else "drawn pairs"
 
     def context_features(self, odds: np.ndarray) -> Features:
         """Measure the features that depend on which other pairs are likely."""
@@ -59,8 +65,6 @@ def _own_features(candidates: Candidates) -> Features:
     tails = np.where(stop > start, [start, last - stop], [last - start, stop])
     return {
         **shape_features(candidates.baseline, candidates.fits, errors),
-        **_light_features(candidates, np.zeros(len(pairings))),
-        "vague": np.log(errors / np.median(errors)),
         "length": np.log(used.min(axis=0)),
         "whole": np.maximum((used / (last + 1)).min(axis=0) - USUAL_SHARE, 0),
         "parting": np.log1p(tails.min(axis=1)).sum(axis=0),
@@ -69,19 +73,25 @@ def _own_features(candidates: Candidates) -> Features:
 
 
 def _light_features(candidates: Candidates, scores: np.ndarray) -> Features:
-    """Compare width and brightness, which are nearly the same from any side. Drawn curves have neither."""
+    """Compare width and brightness, which are nearly the same from any side. Drawn curves have neither, and get 0."""
     a, b = candidates.values()
-    if np.isnan(a[0, 0, WIDTH] + b[0, 0, WIDTH]):
-        return {}
-    light_a, light_b = (
-        np.log(np.maximum(values[..., BRIGHTNESS] / (np.nanmedian(view.values[:, BRIGHTNESS]) or 1), 0) + FAINT)
-        for values, view in zip((a, b), candidates.views, strict=True)
-    )
-    brighter, wider = light_a - light_b, np.log(a[..., WIDTH] / b[..., WIDTH])
-    brighter, wider = brighter - typical(brighter, scores), wider - typical(wider, scores)
-    spreads = light_a.var(axis=1) + light_b.var(axis=1) + STEADY_LIGHT
-    return {
-        "width": np.minimum(np.abs(np.median(wider, axis=1)), WORST_WIDTH),
-        "brightness": np.log1p(np.median(np.abs(brighter), axis=1) / SAME_BRIGHTNESS),
-        "pattern": np.log((brighter.var(axis=1) + STEADY_LIGHT) / spreads),
-    }
+    is_measured = np.isfinite(a + b).all(axis=(1, 2))
+    width, brightness, pattern = np.zeros((3, len(scores)))
+    if is_measured.any():
+        a, b, is_likely = a[is_measured], b[is_measured], scores[is_measured] > LIKELY
+        light_a, light_b = (
+            np.log(np.maximum(values[..., BRIGHTNESS] / (np.nanmedian(view.values[:, BRIGHTNESS]) or 1), 0) + FAINT)
+            for values, view in zip((a, b), candidates.views, strict=True)
+        )
+        brighter = _calibrated(light_a - light_b, is_likely)
+        wider = _calibrated(np.log(a[..., WIDTH] / b[..., WIDTH]), is_likely)
+        spreads = light_a.var(axis=1) + light_b.var(axis=1) + STEADY_LIGHT
+        width[is_measured] = np.minimum(np.abs(np.median(wider, axis=1)), WORST_WIDTH)
+        brightness[is_measured] = np.log1p(np.median(np.abs(brighter), axis=1) / SAME_BRIGHTNESS)
+        pattern[is_measured] = np.log((brighter.var(axis=1) + STEADY_LIGHT) / spreads)
+    return {"measured": 1.0 * is_measured, "width": width, "brightness": brightness, "pattern": pattern}
+
+
+def _calibrated(log_ratios: np.ndarray, is_likely: np.ndarray) -> np.ndarray:
+    """Take out what the likely pairs have in common, which comes from the telescopes."""
+    return log_ratios - (np.median(log_ratios[is_likely]) if is_likely.sum() >= FEWEST_TO_CALIBRATE else 0)

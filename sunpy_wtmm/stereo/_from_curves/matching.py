@@ -1,5 +1,6 @@
 """Choosing among rival pairs."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -37,9 +38,10 @@ class Matches(NamedTuple):
         """Select loops."""
         return Matches(self.fits.take(chosen), self.indices[:, chosen], self.scores[chosen], self.is_backwards[chosen])
 
-    def columns(self) -> dict[str, np.ndarray]:
-        """Give the table of pairs."""
-        return {"index_a": self.indices[0], "index_b": self.indices[1], "score": self.scores}
+    def columns(self, originals: Sequence[np.ndarray]) -> dict[str, np.ndarray]:
+        """Give the table of pairs. ``originals`` are the indices that each view's loops have in the caller's set."""
+        in_a, in_b = (np.append(original, -1)[own] for original, own in zip(originals, self.indices, strict=True))
+        return {"index_a": in_a, "index_b": in_b, "score": self.scores}
 
 
 def among_rivals(rivals_a: sparse.csr_array, rivals_b: sparse.csr_array, log_odds: np.ndarray) -> np.ndarray:

@@ -26,7 +26,7 @@ ACROSS, ALONG = np.linspace(-3.75, 3.75, 7), 1.5
 PROFILE_SMOOTHING = 1.0
 # The likeness, from -1 to 1, at which a step neither helps nor harms a path.
 TOLL = 0.35
-# What a step costs for each further step that it takes in space, and for each squared column of disparity.
+# What a step costs for each further step that it takes in space, and for each squared column of parallax.
 DEPTH_COST, JUMP_COST = 0.12, 0.03
 # In steps: the most that the depth may change in one.
 STEEPEST = 3.0
@@ -49,15 +49,15 @@ class Finds(NamedTuple):
 def search(
     baseline: Baseline, images: list[Rectified], traced: list[list[np.ndarray]], lowest: float, highest: float
 ) -> Finds:
-    """Look for each view's loops, given as places in its own image, in the other image between two heights."""
+    """Look for each view's loops, given as locations in its own image, in the other image between two heights."""
     paths, loops, bands = [], [], []
     for side, curves in enumerate(traced):
         own, other = images[side], images[1 - side]
         for loop, curve in enumerate(curves):
-            places = evenly_spaced(curve, STEP)
-            band = int(own.strengths(places).argmax())
-            ends = baseline.visible_stretch(own.grid.rays(places), side, lowest, highest)
-            for path in _paths(own, other, places, band, other.grid.places(ends)[..., 1], baseline.separation):
+            locations = evenly_spaced(curve, STEP)
+            band = int(own.strengths(locations).argmax())
+            ends = baseline.visible_stretch(own.grid.rays(locations), side, lowest, highest)
+            for path in _paths(own, other, locations, band, other.grid.locate(ends)[..., 1], baseline.separation):
                 paths.append(path[:, [0, 2, 1]] if side else path)
                 loops.append((-1, loop) if side else (loop, -1))
                 bands.append(band)
@@ -69,25 +69,25 @@ def search(
 
 
 def _paths(
-    own: Rectified, other: Rectified, places: np.ndarray, band: int, limits: np.ndarray, separation: float
+    own: Rectified, other: Rectified, locations: np.ndarray, band: int, limits: np.ndarray, separation: float
 ) -> list[np.ndarray]:
     """Find one loop's best paths between two columns per step: NODES of its row, own column and other column each."""
     rows, columns = other.grid.shape
-    is_inside = (places[:, 0] > MARGIN) & (places[:, 0] < rows - MARGIN) & np.isfinite(limits[0])
+    is_inside = (locations[:, 0] > MARGIN) & (locations[:, 0] < rows - MARGIN) & np.isfinite(limits[0])
     first, last = np.clip(np.sort(np.where(is_inside, limits, 0), axis=0), MARGIN, columns - MARGIN).astype(int)
     counts = last - first
     if not counts.any():
         return []
 
-    along = directions(places, 1) * SIGMAS[band]
-    profiles = own.profiles(places[None], ALONG * along[None], np.array([band]), ACROSS)[0]
+    along = directions(locations, 1) * SIGMAS[band]
+    profiles = own.profiles(locations[None], ALONG * along[None], np.array([band]), ACROSS)[0]
     profiles = ndimage.gaussian_filter1d(profiles, PROFILE_SMOOTHING, axis=0, mode="nearest")
     taps = ACROSS[:, None, None, None] * along[:, ::-1] * [1, -1] + ALONG * np.arange(-1, 2)[:, None, None] * along
-    taps += np.column_stack([places[:, 0], first])
-    likeness = np.full((len(places), counts.max()), -np.inf, np.float32)
+    taps += np.column_stack([locations[:, 0], first])
+    likeness = np.full((len(locations), counts.max()), -np.inf, np.float32)
     _compare(other.bands[band], profiles.astype(np.float32), taps, counts, likeness)
 
-    moves, costs = _moves(places[:, 1], first, separation)
+    moves, costs = _moves(locations[:, 1], first, separation)
     worth, came_from, origins = likeness - TOLL, np.full(likeness.shape, _START), np.arange(likeness.size)
     _accumulate(worth, moves, costs, came_from, origins.reshape(likeness.shape))
 
@@ -99,7 +99,7 @@ def _paths(
         # Paths with different origins have no cell in common.
         ends = ends[origins[ends] != origins[end]]
         steps, cells = _walk_back(came_from, int(end))
-        path = np.column_stack([places[steps], first[steps] + cells])
+        path = np.column_stack([locations[steps], first[steps] + cells])
         paths.append(interpolate_rows(np.linspace(steps[0], steps[-1], NODES), steps, path))
     return paths
 
@@ -109,9 +109,9 @@ def _moves(own_columns: np.ndarray, first: np.ndarray, separation: float) -> tup
     level = np.diff(own_columns)[:, None] * math.cos(separation)
     reach = math.ceil(STEEPEST * STEP * math.sin(separation))
     shifts = np.rint(level).astype(int) + np.arange(-reach, reach + 1)
-    disparity = shifts - level
-    steps_in_depth = disparity / math.sin(separation) / STEP
-    costs = DEPTH_COST * (np.hypot(1, steps_in_depth) - 1) + JUMP_COST * (disparity * math.cos(separation)) ** 2
+    parallax = shifts - level
+    steps_in_depth = parallax / math.sin(separation) / STEP
+    costs = DEPTH_COST * (np.hypot(1, steps_in_depth) - 1) + JUMP_COST * (parallax * math.cos(separation)) ** 2
     return shifts - np.diff(first)[:, None], costs.astype(np.float32)
 
 

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import ClassVar, Self
 
 import numpy as np
-from scipy import sparse, special, stats
+from scipy import sparse, special
 
 from ..._curves.stacked import lengths
-from .._context_features import direction_features, typical
+from .._classifier import WEIGHTS
+from .._context_features import direction_features
 from .._geometry.epipolar import Baseline
 from .._geometry.fitting import Fits
 from .._shape_features import Features, shape_features
@@ -17,30 +19,20 @@ from .overlaps import shares_on, squares
 from .rectified import SIGMAS, Rectified
 from .refinement import RIDGE_ERROR, likeness, profiles, smoothed
 
-# In σ of the band: where the loop's neighbours are sampled.
-BESIDE = np.array([-10, -8, -6, -4, 4, 6, 8, 10], float)
 # One less the likeness, from which on two profiles are as good as equal.
 SAME = 0.02
-# As a logarithm of a ratio: brightness that agrees this well agrees fully.
-SAME_BRIGHTNESS = 0.05
-# As a share of a curve's mean brightness: this is added before taking ratios, which would otherwise be noise in a gap.
-FAINTEST = 0.1
 # Curves are rivals if this share of one lies on the other in one view only, and twins if it does in both.
 OVERLAP = 0.35
-# The features that are also compared with those of the likely curves: how alike two views can be varies by scene.
-RELATIVE = ("unlike", "unlike knots", "unlike beside", "length", "fine brightness")
 
 
 @dataclass(frozen=True)
 class Evidence:
     """All that the images say about a set of curves."""
 
-    kind: ClassVar[str] = "images"
+    weights: ClassVar[Path] = WEIGHTS / "images.npz"
     finds: Finds
     fits: Fits
     features: Features
-    ratios: Features
-    """Logarithms of ratios between the views. Each telescope's units and blur are in them too."""
     overlaps: list[sparse.csr_array]
     """For each view, the share of each curve that lies on each other one."""
     traced: list[sparse.csr_array]
@@ -57,24 +49,22 @@ class Evidence:
         pair_scores: np.ndarray,
     ) -> Self:
         """Measure every feature that does not depend on which curves are likely."""
-        places = [image.grid.places(fits.points) for image in images]
-        ours = [squares(each, image.grid.shape) for each, image in zip(places, images, strict=True)]
+        locations = [image.grid.locate(fits.points) for image in images]
+        ours = [squares(each, image.grid.shape) for each, image in zip(locations, images, strict=True)]
         theirs = [squares(each, image.grid.shape) for each, image in zip(traced, images, strict=True)]
         on_traced = list(map(shares_on, ours, theirs))
         errors = 2 * RIDGE_ERROR * SIGMAS[finds.bands] * images[0].grid.cell
-        light, ratios = _light_features(images, fits.points, finds.bands)
         features = {
             **shape_features(baseline, fits, errors),
             **_likeness_features(images, fits.points, finds.bands),
-            **light,
-            **_tracer_features(ours, theirs, on_traced),
+            **_tracer_features(on_traced, pair_scores),
             "coarse": np.full(len(fits), np.log(images[0].grid.cell)),
             "both views traced": np.full(len(fits), float(all(traced))),
             "wide": np.log(SIGMAS[finds.bands]),
-            "length": np.log(np.minimum(*map(lengths, places))),
+            "length": np.log(np.minimum(*map(lengths, locations))),
         }
         overlaps = [_on_each_other(each, loops) for each, loops in zip(ours, finds.loops.T, strict=True)]
-        return cls(finds, fits, features | _pair_features(pair_scores), ratios, overlaps, on_traced)
+        return cls(finds, fits, features, overlaps, on_traced)
 
     @cached_property
     def in_both(self) -> sparse.csr_array:
@@ -106,19 +96,12 @@ class Evidence:
         winners = scores * (scores >= related.multiply(scores).max(axis=1).toarray().ravel())
         others = winners.sum() - related @ winners
         loops = max(shares.shape[1] for shares in self.traced)
-        mismatches = {
-            name: np.log1p(np.abs(ratio - typical(ratio, winners)) / SAME_BRIGHTNESS)
-            for name, ratio in self.ratios.items()
-        }
-        known = self.features | mismatches
         return {
             "beaten once": np.log1p(np.maximum(*leads)),
             "beaten twice": np.log1p(np.minimum(*leads)),
             "confirmed": self._confirmation(scores),
             "loops": np.full(len(scores), np.log(loops)),
             "company": np.log((others + 1) / (loops + 1)),
-            **mismatches,
-            **{f"{name}, typical": np.full(len(scores), typical(known[name], winners)) for name in RELATIVE},
             **direction_features(self.fits.points, related, winners),
         }
 
@@ -151,81 +134,29 @@ def _on_each_other(curves: sparse.csr_array, loops: np.ndarray) -> sparse.csr_ar
     return shares.tocsr()
 
 
-def _pair_features(scores: np.ndarray) -> Features:
-    """Pass on the score that a curve has as a pair of traced loops, which is 0 if it is none."""
-    return {
-        "paired": 1.0 * (scores > 0),
-        "pair's score": scores,
-        "pair's odds": (scores > 0) * special.logit(np.clip(scores, 0.002, 0.998)),
-    }
-
-
-def _unlike(alike: np.ndarray) -> np.ndarray:
-    return np.log(1 + SAME - alike)
-
-
 def _likeness_features(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> Features:
     a, b = (smoothed(profiles(image, points, bands, ACROSS)) for image in images)
-    alike = likeness(a, b)
     crest = np.minimum(a, b)[..., len(ACROSS) // 2]
-    beside = [smoothed(profiles(image, points, bands, BESIDE)) for image in images]
     # What is left of the finest band once the steady loop is taken out: knots, crossings and moss.
     fine = [profiles(image, points, np.zeros_like(bands), ACROSS[1::2]) for image in images]
     knots = [(each - each.mean(axis=1, keepdims=True)).reshape(len(each), -1) for each in fine]
     return {
-        "unlike": _unlike(alike.mean(axis=1)),
-        "unlike in part": _unlike(np.quantile(alike, 0.2, axis=1)),
-        "unlike on average": np.log(1 + SAME / 4 - likeness(a.mean(axis=1), b.mean(axis=1))),
-        "unlike beside": _unlike(likeness(*beside).mean(axis=1)),
-        "unlike knots": _unlike(likeness(*knots)),
+        "unlike": np.log(1 + SAME - likeness(a, b).mean(axis=1)),
+        "unlike knots": np.log(1 + SAME - likeness(*knots)),
         "clear": np.tanh(crest.mean(axis=1)),
-        "unbroken": np.tanh(np.quantile(crest, 0.15, axis=1)),
     }
 
 
-def _light_features(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> tuple[Features, Features]:
-    """Compare the brightness along each curve, and its width. Give also the logarithms of some ratios of A to B."""
-    # The axes are (view, band, curve, node).
-    light = np.array([[_on_axis(image, points, band) for band in range(len(SIGMAS))] for image in images])
-    in_own_band = light[:, bands, np.arange(len(bands))]
-    means = np.abs(in_own_band).mean(axis=2) + 1e-9
-    patterns = in_own_band / means[..., None]
-    # The mean in every band is the loop's spectrum of widths.
-    spectra = light.mean(axis=3) / means[:, None]
-
-    # Neighbours disturb the finest bands least, and crossings do not disturb a median.
-    floor = FAINTEST * np.abs(light).mean(axis=3, keepdims=True) + 1e-9
-    in_a, in_b = np.log(np.maximum(light, 0) + floor)
-    fine, middle, _ = in_a - in_b
-    ratios = {
-        "brightness": np.log(means[0] / means[1]),
-        "fine brightness": np.median(fine, axis=1),
-        "sharpness": np.median(fine - middle, axis=1),
-    }
-    features = {
-        "pattern": np.log(SAME + np.abs(patterns[0] - patterns[1]).mean(axis=1)),
-        "fine pattern": np.log(SAME + stats.median_abs_deviation(fine, axis=1)),
-        "width": np.log(SAME + np.abs(spectra[0] - spectra[1]).mean(axis=0)),
-    }
-    return features, ratios
-
-
-def _on_axis(image: Rectified, points: np.ndarray, band: int) -> np.ndarray:
-    return smoothed(profiles(image, points, np.full(len(points), band), np.zeros(1), raw=True))[..., 0]
-
-
-def _tracer_features(
-    ours: list[sparse.csr_array], theirs: list[sparse.csr_array], on_traced: list[sparse.csr_array]
-) -> Features:
-    """Tell how well each curve agrees with one traced loop in each view. A view may have none."""
-    traced, whole = np.zeros((2, 2, ours[0].shape[0]))
+def _tracer_features(on_traced: list[sparse.csr_array], pair_scores: np.ndarray) -> Features:
+    """Tell how much of each curve lies on one traced loop in each view, and its score as a pair of them, or 0."""
+    traced = np.zeros((2, len(pair_scores)))
     for side, shares in enumerate(on_traced):
         if shares.shape[1]:
             traced[side] = shares.max(axis=1).toarray().ravel()
-            whole[side] = shares.multiply(shares_on(theirs[side], ours[side]).T).max(axis=1).toarray().ravel()
     return {
         "traced twice": traced.min(axis=0),
         "traced once": traced.max(axis=0),
-        "whole twice": whole.min(axis=0),
-        "whole once": whole.max(axis=0),
+        "paired": 1.0 * (pair_scores > 0),
+        "pair's score": pair_scores,
+        "pair's odds": (pair_scores > 0) * special.logit(np.clip(pair_scores, 0.002, 0.998)),
     }

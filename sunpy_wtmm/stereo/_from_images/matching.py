@@ -15,14 +15,14 @@ from ..._image import clean_image
 from ...loopset import LoopSet
 from .._from_curves.matching import Matches
 from .._geometry.epipolar import Baseline
-from .._geometry.fitting import Fits, evenly_spaced
+from .._geometry.fitting import Fits, at_even_nodes
 from .depth_search import Finds, search
 from .features import OVERLAP, Evidence
 from .overlaps import SQUARE
 from .rectified import Rectified, common_grids
 from .refinement import refine, trimmed
 
-# In cells of disparity: how far below the surface errors can put a true footpoint.
+# In cells of parallax: how far below the surface errors can put a true footpoint.
 SLACK = 2.0
 # Rounds of fitting, after each change of a curve's extent.
 ROUNDS = 2
@@ -42,7 +42,7 @@ class ImagePair:
     baseline: Baseline
     images: list[Rectified]
     traced: list[list[np.ndarray]]
-    """Each view's loops, as places in its image."""
+    """Each view's loops, as locations in its image."""
     highest: float
 
     @classmethod
@@ -57,13 +57,13 @@ class ImagePair:
     ) -> Self:
         """Rectify both images and their loops. ``turn`` is added to B's epipolar planes."""
         grids = common_grids(baseline, [Geometry.of_map(smap) for smap in maps], pixel, highest)
-        images, traced = [], []
+        images, traced, dark = [], [], any(map(_is_dark, sets))
         for side, (smap, loops, grid) in enumerate(zip(maps, sets, grids, strict=True)):
-            image = clean_image(smap, inverted=loops.settings.get("dark", False))
+            image = clean_image(smap, inverted=dark)
             images.append(Rectified.of_image(image, baseline, side, grid, pixel, side * turn))
-            places = grid.places(grid.observer + baseline.rays(coords_of(loops), side))
-            places[:, 0] += side * turn / grid.steps[0]
-            traced.append(np.split(places, curves_of(loops).starts[1:])[:-1])
+            locations = grid.locate(grid.observer + baseline.rays(coords_of(loops), side))
+            locations[:, 0] += side * turn / grid.steps[0]
+            traced.append(np.split(locations, curves_of(loops).starts[1:])[:-1])
         return cls(baseline, images, traced, highest)
 
     def found(self) -> tuple[Finds, Fits]:
@@ -78,7 +78,7 @@ class ImagePair:
     def evidence(self, pairs: Matches) -> Evidence | None:
         """Examine the curves found in the images, and some pairs of traced loops, if there are any."""
         finds, fits = self.found()
-        strengths = [image.strengths(image.grid.places(pairs.fits.points)) for image in self.images]
+        strengths = [image.strengths(image.grid.locate(pairs.fits.points)) for image in self.images]
         bands = np.concatenate([finds.bands, np.minimum(*strengths).argmax(axis=0)])
         loops, fits = np.concatenate([finds.loops, pairs.indices.T]), fits + pairs.fits
         if not len(fits):
@@ -102,7 +102,7 @@ class ImagePair:
                 onwards = max((self._beyond(curve, twin) for twin in points[twins]), key=len, default=curve[:0])
                 curve = np.concatenate([curve, onwards])[::-1]
             if lengths(curve[None]) > WORTH_EXTENDING * lengths(fits.points[[index]]):
-                longer[index] = evenly_spaced(curve[None])[0]
+                longer[index] = at_even_nodes(curve[None])[0]
         replaced = list(longer)
         refitted = self._refined(np.array(list(longer.values())), evidence.finds.bands[chosen[replaced]])
         order = np.arange(len(chosen))
@@ -113,8 +113,8 @@ class ImagePair:
         """Tell which curves run against their traced loop in A."""
         result = np.zeros(len(points), bool)
         for curve in np.flatnonzero(loops_in_a >= 0):
-            places = self.images[0].grid.places(points[curve])
-            nearest = distance.cdist(places, self.traced[0][loops_in_a[curve]]).argmin(axis=1)
+            locations = self.images[0].grid.locate(points[curve])
+            nearest = distance.cdist(locations, self.traced[0][loops_in_a[curve]]).argmin(axis=1)
             result[curve] = np.sign(np.diff(nearest)).sum() < 0
         return result
 
@@ -123,7 +123,7 @@ class ImagePair:
 
     def _beyond(self, curve: np.ndarray, twin: np.ndarray) -> np.ndarray:
         """Give the part of a twin that goes on from a curve's last point, which may be empty."""
-        gaps = [np.linalg.norm(image.grid.places(twin) - image.grid.places(curve[-1]), axis=1) for image in self.images]
+        gaps = [np.linalg.norm(image.grid.locate(twin) - image.grid.locate(curve[-1]), axis=1) for image in self.images]
         gap = np.maximum(*gaps)
         joint = gap.argmin()
         agreement = tangents(twin[None])[0, joint] @ tangents(curve[None])[0, -1]
@@ -132,6 +132,12 @@ class ImagePair:
         onwards = twin[joint + 1 :] if agreement > 0 else twin[:joint][::-1]
         # The two differ a little in depth, which must not become a step.
         return onwards + np.linspace(curve[-1] - twin[joint], 0, len(onwards))
+
+
+def _is_dark(loops: LoopSet) -> bool:
+    """Tell dark threads from bright loops. A set that was joined to another may have lost its settings."""
+    signs = np.sign(np.asarray(curves_of(loops).per_point.get("brightness", [])))
+    return bool(loops.settings.get("dark", np.nansum(signs) < 0))
 
 
 def choose(evidence: Evidence, scores: np.ndarray, least: float) -> np.ndarray:

@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from ..._curves.stacked import at_shares, dot, unit_vectors
 from .._geometry.epipolar import Baseline
-from .._geometry.fitting import NODES, Fits, Sighting, evenly_spaced, improved
+from .._geometry.fitting import NODES, Fits, Sighting, at_even_nodes, improved
 from .depth_search import ACROSS, ALONG
 from .rectified import SIGMAS, Rectified
 
@@ -22,7 +22,7 @@ LEAST_LIKENESS, SHORTEST_CUT = 0.45, 0.2
 def refine(baseline: Baseline, images: list[Rectified], points: np.ndarray, bands: np.ndarray, rounds: int) -> Fits:
     """Alternate between finding the ridges beside the nodes and fitting the nodes to them."""
     for done in range(rounds):
-        points = evenly_spaced(points)
+        points = at_even_nodes(points)
         fits = improved(baseline, points, [_nearest_ridge(image, points, bands) for image in images], robust=done > 0)
         points = fits.points
     return fits
@@ -39,13 +39,11 @@ def trimmed(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> n
     return at_shares(points, np.linspace(start, stop - 1, NODES, axis=1) / (NODES - 1))
 
 
-def profiles(
-    image: Rectified, points: np.ndarray, bands: np.ndarray, offsets: np.ndarray, *, raw: bool = False
-) -> np.ndarray:
+def profiles(image: Rectified, points: np.ndarray, bands: np.ndarray, offsets: np.ndarray) -> np.ndarray:
     """Sample an image across curves in space."""
-    places = image.grid.places(points)
-    along = unit_vectors(np.gradient(places, axis=1)) * ALONG * SIGMAS[bands, None, None]
-    return image.profiles(places, along, bands, offsets, raw=raw)
+    locations = image.grid.locate(points)
+    along = unit_vectors(np.gradient(locations, axis=1)) * ALONG * SIGMAS[bands, None, None]
+    return image.profiles(locations, along, bands, offsets)
 
 
 def smoothed(values: np.ndarray) -> np.ndarray:
@@ -60,12 +58,12 @@ def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:
 
 def _nearest_ridge(image: Rectified, points: np.ndarray, bands: np.ndarray) -> Sighting:
     """Take the top of a parabola through three samples across each node."""
-    places, sigma = image.grid.places(points), SIGMAS[bands, None]
-    tangent = unit_vectors(np.gradient(places, axis=1))
-    samples = image.profiles(places, tangent * ALONG * sigma[..., None], bands, np.array([-1.0, 0.0, 1.0]))
+    locations, sigma = image.grid.locate(points), SIGMAS[bands, None]
+    tangent = unit_vectors(np.gradient(locations, axis=1))
+    samples = image.profiles(locations, tangent * ALONG * sigma[..., None], bands, np.array([-1.0, 0.0, 1.0]))
     left, middle, right = np.moveaxis(samples, 2, 0)
     strength = np.clip(smoothed(2 * middle - left - right), FAINT, None)
     offset = np.clip((right - left) / (2 * strength), -1, 1) * sigma
-    ridge = places + offset[..., None] * tangent[..., ::-1] * [1, -1]
+    ridge = locations + offset[..., None] * tangent[..., ::-1] * [1, -1]
     normals = unit_vectors(np.cross(image.grid.rays(ridge), image.grid.rays(ridge + tangent)) / image.grid.steps[1])
     return Sighting(normals, RIDGE_ERROR * sigma * image.grid.cell / np.sqrt(np.minimum(strength, STRONG)))

@@ -104,16 +104,16 @@ class Fits:
 
 
 def first_guess(baseline: Baseline, planes: np.ndarray, slants_a: np.ndarray, slants_b: np.ndarray) -> np.ndarray:
-    """Triangulate roughly paired sight lines. Their disparity is smoothed, as a pixel of it is many in depth."""
-    # Beyond the ends the disparity goes on with its slope, so that smoothing does not lift the feet.
+    """Triangulate roughly paired sight lines. Their parallax is smoothed, as a pixel of it is many in depth."""
+    # Beyond the ends the parallax goes on with its slope, so that smoothing does not lift the feet.
     margin = NODES // 3
     extended = np.pad(slants_a - slants_b, [(0, 0), (margin, margin)], mode="reflect", reflect_type="odd")
-    disparity = ndimage.gaussian_filter1d(extended, NODES * FIRST_SMOOTHING, axis=1)[:, margin:-margin]
+    parallax = ndimage.gaussian_filter1d(extended, NODES * FIRST_SMOOTHING, axis=1)[:, margin:-margin]
     middle = (slants_a + slants_b) / 2
-    return baseline.intersect(planes, middle + disparity / 2, middle - disparity / 2)
+    return baseline.intersect(planes, middle + parallax / 2, middle - parallax / 2)
 
 
-def evenly_spaced(points: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
+def at_even_nodes(points: np.ndarray, values: np.ndarray | None = None) -> np.ndarray:
     """Resample the points, or values at them, evenly in space, so that smoothness means the same in every direction."""
     return at_shares(points, np.linspace(0, 1, NODES), values)
 

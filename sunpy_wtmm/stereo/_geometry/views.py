@@ -23,7 +23,7 @@ class View:
     rays: np.ndarray
     tangents: np.ndarray
     values: np.ndarray
-    """The columns ERROR, WIDTH and BRIGHTNESS; the last two are NaN if unknown."""
+    """The columns ERROR, WIDTH and BRIGHTNESS; the last two are NaN all along a curve that has none."""
     spacings: np.ndarray
     """Of each curve's samples."""
 
@@ -39,11 +39,10 @@ class View:
             is_sparse = 2 < len(arc) < len(where)
             ray = CubicSpline(arc, ray[distinct])(where) if is_sparse else interpolate_rows(where, arc, ray[distinct])
             rays.append(ray / np.linalg.norm(ray, axis=1, keepdims=True))
-            values.append(interpolate_rows(where, arc, value[distinct]))
+            values.append(np.column_stack([_from_known(where, arc, column) for column in value[distinct].T]))
             spacings.append(max(step, 1e-9))
-        tangents = np.concatenate([directions(ray, 1) for ray in rays])
-        starts = starts_from_sizes([len(ray) for ray in rays])
-        return cls(starts, np.concatenate(rays), tangents, np.concatenate(values), np.array(spacings))
+        starts, all_rays = starts_from_sizes([len(ray) for ray in rays]), np.concatenate(rays)
+        return cls(starts, all_rays, directions(all_rays, 1, starts), np.concatenate(values), np.array(spacings))
 
     @property
     def sizes(self) -> np.ndarray:
@@ -67,3 +66,9 @@ class View:
         before = np.minimum(positions.astype(int), last - 1)
         share, rows = (positions - before)[..., None], self.starts[curves, None] + before
         return column[rows] * (1 - share) + column[rows + 1] * share
+
+
+def _from_known(where: np.ndarray, arc: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """Interpolate along a curve, across any points at which nothing could be measured."""
+    known = np.isfinite(values)
+    return np.interp(where, arc[known], values[known]) if known.any() else np.full(len(where), np.nan)

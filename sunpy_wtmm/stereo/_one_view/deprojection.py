@@ -1,5 +1,7 @@
 """Loops in three dimensions from one view."""
 
+import warnings
+
 import astropy.units as u
 import numpy as np
 from sunpy.coordinates import HeliographicStonyhurst
@@ -7,11 +9,14 @@ from sunpy.coordinates import HeliographicStonyhurst
 from ..._curves import Curves, arc_lengths, starts_from_sizes
 from ..._curveset import coords_of, curves_of
 from ..._geometry import solar_radius
+from ...exceptions import WTMMWarning
 from ...loopset import LoopSet, geometry_of, require_loops
 from ...loopset3d import LoopSet3D
 from .._geometry.epipolar import require_sight_lines
 from .arcs import Arc, Sight, fit_arc
 
+# The functions whose curves nobody has vouched for.
+AUTOMATIC = ("detect_loops", "detect_edges", "track_loops")
 # A detected curve gets a length if it is at least this likely to run from foot to foot.
 LIKELY_WHOLE = 0.5
 # As shares of the length: how much a detected curve lacks even if it is whole, and how much if it is not after all.
@@ -59,6 +64,11 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
         One arc for each curve, in the same order and direction. Where none can be given, all its values are NaN, and
         the column ``status`` of the summary says why instead of ``"ok"``.
 
+    Warns
+    -----
+    ~sunpy_wtmm.WTMMWarning
+        If detected curves have no ``whole``, as in a file from release 0.2 or earlier. They are taken to be whole.
+
     See Also
     --------
     reconstruct_loops : From two views, with no assumption about the shape.
@@ -101,7 +111,19 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
 
 def _chances_of_whole(loops: LoopSet) -> np.ndarray:
     """Give the probability that each curve runs from foot to foot; NaN for the user's own."""
-    return np.asarray(curves_of(loops).per_curve.get("whole", np.full(len(loops), np.nan)), float)
+    columns, settings = curves_of(loops).per_curve, loops.settings
+    chances = np.asarray(columns.get("whole", np.full(len(loops), np.nan)), float)
+    automatic = [origin in AUTOMATIC for origin in settings.get("curves_from", settings["method"]).split(" + ")]
+    # In a joined set that has the column, its NaN may be the user's own curves, if there are any.
+    if np.isnan(chances).any() and (all(automatic) if "whole" in columns else any(automatic)):
+        warnings.warn(
+            "These curves were found automatically but have no value of 'whole', as in a file from release 0.2 or "
+            "earlier. They are taken to run from foot to foot. Most such curves do not, and get too short a length. "
+            "Run detect_loops again, or vouch for the curves with LoopSet.from_coords(loops, smap).",
+            WTMMWarning,
+            stacklevel=3,
+        )
+    return chances
 
 
 def _with_doubt(arc: Arc, whole: float) -> Arc:

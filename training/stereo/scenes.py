@@ -1,4 +1,4 @@
-"""Stereoscopic pairs with a known truth: simulated loops of several kinds, and the TRACE image draped over surfaces."""
+"""Stereoscopic pairs with a known truth: simulated loops of several kinds, and the TRACE image laid on surfaces."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,8 @@ from scipy.spatial import cKDTree
 from sunpy.map import GenericMap
 
 import sunpy_wtmm as wtmm
-from sunpy_wtmm._curves import evenly_spaced
+from sunpy_wtmm._curves import Curves, evenly_spaced
+from sunpy_wtmm._curves.stacked import at_shares
 from sunpy_wtmm._curveset import curves_of
 from sunpy_wtmm._image import repair_defects
 from sunpy_wtmm.data import SimulatedRegion
@@ -28,17 +29,18 @@ from sunpy_wtmm.data._model import (
     stonyhurst,
 )
 from sunpy_wtmm.data._simulated import TIME, Telescope
+from sunpy_wtmm.loopset import geometry_of
 
 # In these kinds each observer sees another simulated region.
 STRANGERS = ("strange field lines", "strange arches")
-# The other kinds are "draped", "two layers" and "unrelated".
+# The other kinds are "one layer", "two layers" and "unrelated".
 SIMULATED = ("arches", "field lines", "arcade", "tall", "flare", "limb", *STRANGERS)
 # In arcseconds.
 AIA, EUVI = 0.6, 1.59
 MM_PER_ARCSEC = 0.725
-# In the coarser pixels: a curve is right if this share of it is this near to a loop in both views, and in disparity.
-RIGHT_SHARE, NEAR_ON_SKY, NEAR_IN_DISPARITY = 0.7, 2.0, 1.5
-# A draped picture has this many pixels a side, each of this many Mm.
+# In the coarser pixels: a curve is right if this share of it is this near to a loop in both views, and in parallax.
+RIGHT_SHARE, NEAR_ON_SKY, NEAR_IN_PARALLAX = 0.7, 2.0, 1.5
+# A layer's picture has this many pixels a side, each of this many Mm.
 PICTURE, PICTURE_PIXEL = 512, 0.42
 # In Mm: the step along a field line, the longest line, and how far from the region's centre one may stray.
 STEP, LONGEST, REACH = 1.5, 400, 135
@@ -68,29 +70,24 @@ def field_lines(seed: int, count: int, scatter: float = 18) -> list[ModelLoop]:
         if len(arch) * STEP < 50 or np.abs(arch[:, :2]).max() > REACH or len(loops) == count:
             continue
         turned = arch[:, :2] @ [1, 1j] * np.exp(1j * twist * arch[:, 2])
-        xyz = _resampled(onto_sphere(turned.real, turned.imag, arch[:, 2]))
+        [xyz] = at_shares(onto_sphere(turned.real, turned.imag, arch[:, 2])[None], np.linspace(0, 1, POINTS_PER_LOOP))
         if all(np.mean(cKDTree(other.xyz).query(xyz)[0]) > 4 for other in loops):
             loops.append(ModelLoop(xyz, rng.uniform(0.45, 1.4), 15 * 8 ** rng.random(), CENTRE / SOLAR_RADIUS))
     return loops
 
 
-def _resampled(xyz: np.ndarray) -> np.ndarray:
-    fine = evenly_spaced(xyz, 0.01)
-    return fine[np.linspace(0, len(fine) - 1, POINTS_PER_LOOP).astype(int)]
-
-
 def as_drawn(view: SimulatedRegion, rng: np.random.Generator) -> wtmm.LoopSet:
     """Imitate careful drawing: some loops are overlooked, most stop short of their feet, and all wander a little."""
     curves = []
-    for loop in view.loops:
-        axis = evenly_spaced(np.transpose(view.map.wcs.world_to_pixel(loop)), 1.0)
+    for index in range(len(view.loops)):
+        axis = evenly_spaced(curves_of(view.loops).xy(index), 1.0)
         head, tail = (np.minimum(rng.exponential(0.06, 2), 0.4) * len(axis)).astype(int)
         axis = axis[head : len(axis) - tail]
         knots = np.arange(-15, len(axis) + 15, 15)
         wander = [np.interp(np.arange(len(axis)), knots, rng.normal(0, 0.2, len(knots))) for _ in "xy"]
         if rng.random() < 0.85:
-            curves.append(view.map.wcs.pixel_to_world(*(axis.T + wander)))
-    return wtmm.LoopSet.from_coords(curves, view.map)
+            curves.append(axis + np.transpose(wander))
+    return wtmm.LoopSet(Curves.from_xy(curves), geometry_of(view.loops), {"method": "from_coords"})
 
 
 @dataclass(frozen=True)
@@ -152,12 +149,12 @@ class Scene:
     views: Sequence[SimulatedRegion] = ()
     layers: Sequence[Layer] = ()
 
-    def judge(self, curves: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
+    def identify(self, curves: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
         """Name the loop that each curve in space follows, or give -1. Give also each point's distance from it."""
         pixel = MM_PER_ARCSEC * max(smap.scale[0].to_value(u.arcsec / u.pix) for smap in self.maps)
         names, misses = np.full(len(curves), -1), [np.full(len(curve), np.inf) for curve in curves]
         if self.views and len(curves) and self.kind not in STRANGERS:
-            names = _identify(curves, self.views, pixel)
+            names = _seen_on(curves, self.views, pixel)
             for name in set(names.tolist()) - {-1}:
                 loop = cKDTree(evenly_spaced(self.views[0].loops_3d[name].cartesian.xyz.to_value(u.Mm).T, 0.05))
                 for index in np.flatnonzero(names == name):
@@ -169,7 +166,7 @@ class Scene:
                 misses[index] = min(
                     (np.abs(height - each.under(curve, each.heights)) for each in self.layers), key=np.median
                 )
-        depth = NEAR_IN_DISPARITY * pixel / np.sin(np.radians(self.separation))
+        depth = NEAR_IN_PARALLAX * pixel / np.sin(np.radians(self.separation))
         return np.where([np.mean(each < depth) >= RIGHT_SHARE for each in misses], names, -1), misses
 
 
@@ -187,14 +184,14 @@ def scene(kind: str, seed: int, separation: float, pixels: tuple[float, float], 
             roll=rng.uniform(-10, 10),
             field=520 if kind in ("tall", "limb") else 400 if kind in SIMULATED else 330,
         )
-        for side, (way, pixel, distance) in enumerate(zip((1, -1), pixels, (0.97, 1.03), strict=True))
+        for way, pixel, distance in zip((1, -1), pixels, (0.97, 1.03), strict=True)
     ]
     if kind in SIMULATED:
         loops = _loops(kind, seed, count, rng)
         others = _loops(kind, seed + 10**6, count, rng) if kind in STRANGERS else loops
         views = [telescopes[0].observe(loops), telescopes[1].observe(others, shot=1)]
         return Scene(kind, separation, tuple(view.map for view in views), views)
-    layers = [Layer.random(rng) for _ in range(1 if kind == "draped" else 2)]
+    layers = [Layer.random(rng) for _ in range(1 if kind == "one layer" else 2)]
     shown = [layers[:1], layers[1:]] if kind == "unrelated" else [layers, layers]
     noise = rng.uniform(0.15, 0.6)
     maps = tuple(_photograph(telescope, each, noise, rng) for telescope, each in zip(telescopes, shown, strict=True))
@@ -229,7 +226,7 @@ def _photograph(telescope: Telescope, layers: list[Layer], noise: float, rng: np
     return sunpy.map.Map(light.astype(np.float32), header)
 
 
-def _identify(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion], pixel: float) -> np.ndarray:
+def _seen_on(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion], pixel: float) -> np.ndarray:
     coords = stonyhurst(np.concatenate(curves), views[0].map.date)
     near = np.ones((len(views[0].loops), len(coords)), bool)
     for view in views:

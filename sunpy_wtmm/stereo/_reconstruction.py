@@ -147,7 +147,7 @@ def match_loops(
     require_loops(loops_b, "loops_b")
     highest = positive_quantity(max_height, u.Mm, "max_height")
     baseline = _checked_baseline([geometry_of(loops_a), geometry_of(loops_b)], highest)
-    sets, indices = zip(_placed(loops_a), _placed(loops_b), strict=True)
+    sets, indices = zip(*map(_placed, [loops_a, loops_b]), strict=True)
     return QTable(StereoPair(baseline, list(sets), highest, error).match_curves(min_score).columns(indices))
 
 

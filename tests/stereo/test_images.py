@@ -64,8 +64,8 @@ def test_loops_of_one_view_are_found_in_the_other_image(views, maps, side):
 def test_a_pair_goes_on_where_either_view_does(views, maps):
     a, b = views
     first, last = as_loops([pixels(a.loops)[0][:130]], a.map), as_loops([pixels(b.loops)[0][:69:-1]], b.map)
-    loops = wtmm.reconstruct_loops(first + a.loops[1:], last + b.loops[1:], maps=maps)
-    [loop] = loops[loops.summary["index_a"] == 0]
+    # This tests the joining, not the score, which is low for a leg that the other view's set lacks.
+    [loop] = wtmm.reconstruct_loops(first, last, maps=maps, min_score=0.03)
     assert np.linalg.norm(xyz(loop)[[0, -1]] - xyz(a.loops_3d[0])[[0, -1]], axis=1).max() < 15
 
 

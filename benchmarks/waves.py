@@ -145,7 +145,7 @@ def real() -> None:
     """Search both real sequences as they are, and time that beside detecting the loops in every frame."""
     for name in ("aia_12s", "aia_sequence"):
         maps = real_maps(name)
-        loops = wtmm.detect_loops(maps[len(maps) // 2])
+        loops = wtmm.detect_loops(maps[len(maps) // 2], min_length=30 * u.pix)
         noises = [scatter(each.displacement[:, len(each.distance) // 2]) for each in wtmm.measure_motion(maps, loops)]
         table, searching = timed(wtmm.find_oscillations, maps, loops)
         detecting = sum(timed(wtmm.detect_loops, smap)[1] for smap in maps)

@@ -60,7 +60,7 @@ def find_propagating_waves(
 
     Each loop's time-distance diagram is divided by its running mean, and searched for slanted ridges on stretches of
     24 pixels and more. A train of uneven pulses counts as well as a sine. A flicker in step, a standing wave, changing
-    moss, jitter and changes of exposure do not. Images alone cannot tell a wave from a train of flowing blobs;
+    moss, jitter and changes of exposure do not. Flowing blobs do, and so may broad patches that brighten in turn;
     :doc:`/how_to/running_waves` says what to check.
 
     Parameters

@@ -13,7 +13,7 @@ from ._image import CleanImage, clean_image, repair_defects
 from ._image.cuts import noting_cuts
 from ._runtime.options import number_between
 from ._runtime.threads import thread_count
-from ._tracer.axes import Axis, find_axes
+from ._tracer.axes import TracedLoop, find_axes
 from ._tracer.classify.artefacts import Landmarks, without_data
 from ._tracer.grid import Grid, zoom_for
 from ._tracer.search import tubes
@@ -148,7 +148,7 @@ def _viewpoint(geometry: Geometry) -> Viewpoint | None:
         return None
 
 
-def _in_map_units(axes: list[Axis], image: CleanImage) -> Curves:
+def _in_map_units(axes: list[TracedLoop], image: CleanImage) -> Curves:
     fine = [resample(axis.tube, 1.0) for axis in axes]
     points = np.concatenate([np.empty((tubes.ROWS, 0)), *fine], axis=1)
     x, y = image.to_map_pixels(points[tubes.X], points[tubes.Y])

@@ -10,9 +10,11 @@ from scipy.spatial import cKDTree
 
 from sunpy_wtmm._curves import EvenPoints, starts_from_sizes
 from sunpy_wtmm._image import clean_image
+from sunpy_wtmm._tracer.axes import Networks, sample_odds, seen_loops
 from sunpy_wtmm._tracer.classify.features import sample_features
 from sunpy_wtmm._tracer.classify.samples import Samples
 from sunpy_wtmm._tracer.grid import USUAL_PIXEL, zoom_for
+from sunpy_wtmm._tracer.search.candidates import Candidate
 from sunpy_wtmm._tracer.search.tubes import SIGMA
 from sunpy_wtmm.detect import LEAST_WIDEST, WIDEST, prepare_tracer
 
@@ -35,9 +37,17 @@ class Case:
     def __post_init__(self) -> None:
         zoom = zoom_for(self.scene.pixel / AIA_PIXEL * USUAL_PIXEL, self.scene.data.shape)
         widest = max(WIDEST / zoom, LEAST_WIDEST)
-        self.tracer, self.landmarks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
+        self.tracer, landmarks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
         self.samples = Samples.along(self.tracer.run())
-        self.features = sample_features(self.samples, self.tracer, self.landmarks) if self.samples.candidates else {}
+        self.features = sample_features(self.samples, self.tracer, landmarks) if self.samples.candidates else {}
+
+    def odds(self, networks: Networks) -> np.ndarray:
+        """Classify the samples. A scene's place on the Sun is made up, so nothing in it is an artefact."""
+        return sample_odds(self.samples, self.features, np.zeros(len(self.samples.index), bool), networks)
+
+    def seen_loops(self, networks: Networks) -> list[Candidate]:
+        """Cut and join the candidates, and leave the tracer's bands less those loops."""
+        return seen_loops(self.samples, self.odds(networks), self.tracer, networks, 1.0)
 
     def in_original(self, tube: np.ndarray) -> np.ndarray:
         """Give a tube's axis in the pixels of the image that this one was remade from."""

@@ -5,7 +5,7 @@ They are meant to be more varied than the Sun, not to be like any one region: a 
 """
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft, ndimage, special
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
@@ -42,11 +42,11 @@ def simulated(seed: int, large_share: float = 1.0) -> Scene:
     image += _blurred(points, rng.uniform(1.5, 4))
     image *= _shadows(rng, side, 0.2)
     exposure = pixel / AIA_PIXEL * 0.25 * 12 ** rng.random() * (1000 if seed % 11 == 0 else 1)
-    return Scene(rng.poisson(image * exposure) + rng.normal(0, 2, light.shape), pixel, axes)
+    return Scene(rng.poisson(image * exposure) + rng.normal(0, 2, light.shape), pixel, axes, has_feet=True)
 
 
 def plain(seed: int) -> Scene:
-    """Draw a few straight lines and circular arcs on an even background, as one does to try a program out."""
+    """Draw a few straight lines and circular arcs on a simple background, as one does to try a program out."""
     rng = np.random.default_rng([seed, 13])
     pixel, side = PLAIN_VIEWS[seed % len(PLAIN_VIEWS)]
     light, axes = np.zeros((side, side), np.float32), []
@@ -61,20 +61,24 @@ def plain(seed: int) -> Scene:
         _draw(light, axis, peak, max(sigma, BLUR) * _widening(rng, len(axis)))
         axes.append(axis)
     exposure = rng.choice([1, 1, 4, 1e6])
-    return Scene(rng.poisson((300 * _shadows(rng, side, 0.4) + light) * exposure).astype(float), pixel, axes)
+    background = 300 * _shadows(rng, side, 0.4)
+    if rng.random() < 0.25:
+        moss = np.exp(rng.uniform(0.4, 0.8) * _blotches(rng, side, rng.uniform(1.3, 2.6)))
+        background += rng.uniform(20, 120) * moss * special.expit(4 * _blotches(rng, side, side / 6))
+    return Scene(rng.poisson((background + light) * exposure).astype(float), pixel, axes, has_feet=True)
 
 
 def threads(seed: int) -> Scene:
     """Draw a mat of short threads that fan out from patches of network, as in the chromosphere."""
     rng, side = np.random.default_rng([seed, 14]), 400
     patches, flux = rng.uniform(-0.2, 1.2, (10, 2)) @ [side, 1j * side], rng.normal(size=10)
-    paths = [rng.uniform(0, side, (rng.integers(60, 260), 2)) @ [1, 1j]]
+    paths = [rng.uniform(0, side, (rng.integers(80, 500), 2)) @ [1, 1j]]
     for _ in range(40):
         field = np.sum(flux / np.conj(paths[-1][:, None] - patches), axis=1)
         paths.append(paths[-1] + STEP * field / np.abs(field))
-    light, axes, usual_sigma = np.zeros((side, side), np.float32), [], rng.uniform(1.2, 3)
+    light, axes, usual_sigma = np.zeros((side, side), np.float32), [], rng.uniform(1.1, 2.8)
     for path in np.transpose(paths):
-        path = path[: rng.integers(8, len(path))]
+        path = path[: rng.integers(6, len(path))]
         if np.abs(path[:, None] - patches).min() < 3 * STEP:
             continue
         path = path[0] + (path - path[0]) * np.exp(1j * rng.normal(0, 0.1) * np.linspace(1, 2, len(path)))
@@ -91,7 +95,7 @@ def planted_in_quiet_sun(seed: int, quiet: Scene) -> Scene:
     rng = np.random.default_rng([seed, 12])
     light, axes = _regions(rng, len(quiet.data), quiet.pixel, 0.75)
     texture = np.median(np.abs(quiet.data - ndimage.gaussian_filter(quiet.data, 4)))
-    return quiet._replace(data=quiet.data + light * texture * rng.uniform(0.1, 0.3), loops=axes)
+    return quiet._replace(data=quiet.data + light * texture * rng.uniform(0.1, 0.3), loops=axes, has_feet=True)
 
 
 def planted_in_active_region(seed: int, active: Scene) -> Scene:

@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from sunpy.coordinates import sun
 
 from sunpy_wtmm._curves import evenly_spaced
+from sunpy_wtmm._network import Features, Network
 
 from ..registry import path_of
 
@@ -30,6 +31,8 @@ AT_FOOT, LEAST_AT_FOOT = 0.1, 6.0
 # The magnetograms are coarse and days off, so that about half of the whole loops fail their test. Those that pass
 # count for the others too.
 REAL_WHOLE_WEIGHT = 2.0
+# In pixels: a shorter curve spans too few cells of a synoptic map to be tested by it.
+LONG = 60
 
 
 def drawn_answers(curves: Sequence[np.ndarray], loops: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
@@ -73,3 +76,21 @@ def field_under(name: str) -> np.ndarray:
     column = (number + 1 - rotation) * field.shape[1] - 1
     row = (np.sin(surface.lat.rad) + 1) / 2 * len(field) - 0.5
     return np.where(np.isfinite(row), ndimage.map_coordinates(field, np.nan_to_num([row, column]), order=1), 0)
+
+
+def report(tests: Sequence[tuple[Network, tuple[Features, np.ndarray, np.ndarray]]]) -> None:
+    """Print how networks do on the long curves of real regions, one network and one image to a region."""
+    rows = []
+    for network, (features, answers, weights) in tests:
+        foot_odds, whole_odds = np.where(weights[0] > 0, network.answer(features), -np.inf).reshape(2, -1, 2)
+        is_foot, is_whole = answers.reshape(2, -1, 2)
+        starts_at_foot = np.where(foot_odds[:, 0] >= foot_odds[:, 1], *is_foot.T)
+        table = np.column_stack([is_foot.sum(axis=1) == 1, starts_at_foot, whole_odds.sum(axis=1) > 0, is_whole[:, 0]])
+        rows.append(table[features["length"][::2] > np.log(LONG)])
+    has_one_foot, starts_at_foot, is_called_whole, is_whole = np.concatenate(rows).T.astype(bool)
+    print(f"In regions left out of the fit, of {len(is_whole) / len(tests):.0f} long curves a region:")
+    print(f"  {is_whole.sum() / len(tests):.1f} join opposite polarities")
+    print(
+        f"  {is_called_whole.sum() / len(tests):.1f} are called whole, and {is_whole[is_called_whole].mean():.2f} of those do"
+    )
+    print(f"  {starts_at_foot[has_one_foot].mean():.2f} of those with one end in strong field start there", flush=True)

@@ -5,7 +5,7 @@ Tips start on the loops that the tracer found, and walk beside the drawn loop th
 by that loop; later by the network, so that it meets the consequences of its own mistakes.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from scipy.spatial import cKDTree
 from sunpy_wtmm._curves import evenly_spaced, starts_from_sizes
 from sunpy_wtmm._curves.splines import resample
 from sunpy_wtmm._network import Network
+from sunpy_wtmm._tracer.axes import Networks
 from sunpy_wtmm._tracer.complete.growth import ENDS_SOON, GOES_ON, LOG_MISS, OFFSET, SETBACK, is_on_data
 from sunpy_wtmm._tracer.complete.tips import STEP, Course, Tips
 from sunpy_wtmm._tracer.search.candidates import Candidate
@@ -28,6 +29,8 @@ ON_LOOP_PIXELS, ON_LOOP_SIGMAS = 2.0, 0.7
 LOST, MOST_STEPS = 1.5, 30
 # A tip's loop is the one that it has been on most, with weights that fall by e in so many steps behind it.
 LOYALTY = 15
+# The share of the tips that start half way along their loop. The others start near its end.
+FROM_THE_MIDDLE = 0.3
 # In σ: the noise of a tip that the drawn loop steers.
 WOBBLE = 0.12
 # The network also learns the offset this many steps on, which makes it look further. So it has two more outputs.
@@ -35,7 +38,7 @@ FAR_STEPS, FAR_WEIGHT = 3, 0.5
 FAR_OFFSET, FAR_LOG_MISS = 4, 5
 # In σ: a miss costs its square up to about this, and beyond that only its size.
 SMALL_MISS = 0.03
-# What a known loop's last half step counts for, as the share of a step that may lie beyond its end.
+# The share of a step that may lie beyond a loop's end.
 OVERSHOOT = 0.5
 
 
@@ -79,31 +82,47 @@ class Truth:
         return is_near
 
 
-def walk(case: Case, loops: Sequence[Candidate], truth: Truth | None, network: Network | None, seed: int) -> Steps:
-    """Let tips walk from the ends of some loops, and some from further in. The bands must be less those loops."""
-    rng, tracer = np.random.default_rng(seed), case.tracer
-    setbacks = np.where(rng.random(2 * len(loops)) < 0.7, rng.integers(0, 2 * SETBACK, 2 * len(loops)), 999)
-    tips = Tips.of(loops, tracer, setbacks)
+def walks(case: Case, networks: Networks, steering: Network | None, repeats: int, seed: int) -> list[Steps]:
+    """Let tips walk from the loops that are seen in a case. ``steering`` is the network that leads them, if any."""
+    known = case.scene.loops
+    if known is None:
+        if case.scene.to_original[0, 1] == 0:
+            return []
+        # What is seen in a real image as it was taken is the truth for its noisier remakes.
+        original = case.siblings[0]
+        known = [original.in_original(loop.tube) for loop in original.seen_loops(networks)]
+    loops = case.seen_loops(networks)
+    rng, truth = np.random.default_rng([seed, len(case.samples.index)]), Truth(case, known) if known else None
+    return [each for _ in range(repeats if loops else 0) for each in _walk(case, loops, truth, steering, rng)]
+
+
+def _walk(
+    case: Case, loops: Sequence[Candidate], truth: Truth | None, steering: Network | None, rng: np.random.Generator
+) -> Iterator[Steps]:
+    tracer, shows_ends = case.tracer, case.scene.loops is not None
+    setbacks = rng.integers(0, 2 * SETBACK, 2 * len(loops))
+    tips = Tips.of(loops, tracer, np.where(rng.random(len(setbacks)) < FROM_THE_MIDDLE, 10_000, setbacks))
     reach = np.maximum(ON_LOOP_PIXELS * max(tracer.grid.unit, tracer.grid.pixel * 0.7), ON_LOOP_SIGMAS * tips.sigma)
     loop, index, way = _footing(tips, loops, truth, reach)
-    records, strays = [], 0
-    if not case.scene.has_other_loops and case.scene.loops is not None:
+    if shows_ends and not case.scene.has_other_loops:
         astray = tips[loop < 0]
-        strays = len(astray)
-        records.append((astray.view(astray.course(), tracer), np.zeros(len(astray)), np.full((len(astray), 2), np.nan)))
+        never = np.zeros(len(astray), bool)
+        yield Steps(
+            astray.view(astray.course(), tracer).astype(np.float16), never, np.full((len(astray), 2), np.nan), never
+        )
+
     is_followed, outside = loop >= 0, tracer.grid.outside()
     for _ in range(MOST_STEPS):
         tips, loop, index, way, reach = (each[is_followed] for each in (tips, loop, index, way, reach))
         if not len(tips):
-            break
+            return
         course, stride = tips.course(), way * STEP * tips.sigma
         views = tips.view(course, tracer)
         offsets = np.column_stack([_offset(course, k, truth, index + k * stride, loop) for k in (1, FAR_STEPS)])
-        taken = (
-            np.nan_to_num(offsets[:, 0]) + rng.normal(0, WOBBLE, len(tips))
-            if network is None
-            else network(views)[:, OFFSET]
-        )
+        if steering is None:
+            taken = np.nan_to_num(offsets[:, 0]) + rng.normal(0, WOBBLE, len(tips))
+        else:
+            taken = steering(views)[:, OFFSET]
         ahead, inwards = course.ahead(1)
         tips.advance(ahead + taken * inwards)
 
@@ -113,18 +132,10 @@ def walk(case: Case, loops: Sequence[Candidate], truth: Truth | None, network: N
         is_within = truth.beyond_end(index, loop) < OVERSHOOT * np.abs(stride)
         is_inside = is_on_data(tips.position, outside)
         goes_on = is_within & (np.abs(miss.imag) < reach)
-        # Where a real loop was no longer found, it may yet go on.
-        is_known = is_inside & (is_within | (case.scene.loops is not None))
-        records.append((views[is_known], goes_on[is_known], offsets[is_known]))
+        # Where a real loop was no longer seen, it may yet go on.
+        known = is_inside & (is_within | shows_ends)
+        yield Steps(views[known].astype(np.float16), goes_on[known], offsets[known], np.full(known.sum(), shows_ends))
         is_followed = is_within & is_inside & (np.abs(miss.imag) < LOST * reach)
-    views, goes_on, offsets = (
-        (np.concatenate(each) for each in zip(*records, strict=True))
-        if records
-        else (np.empty((0, 0)), np.empty(0), np.empty((0, 2)))
-    )
-    return Steps(
-        views.astype(np.float16), goes_on, offsets, (case.scene.loops is not None) & (np.arange(len(views)) >= strays)
-    )
 
 
 def _footing(
@@ -152,11 +163,9 @@ def _offset(course: Course, steps: int, truth: Truth, index: np.ndarray, loop: n
     return np.where(truth.beyond_end(index, loop) < OVERSHOOT * STEP * course.sigma, offset, np.nan)
 
 
-def fit_growth(walks: Sequence[Steps], hidden: Sequence[int], steps: int) -> Network:
+def fit_network_to(walks: Sequence[Steps], hidden: Sequence[int], steps: int) -> Network:
     """Fit the odds of going on by cross-entropy, and the offsets and their misses by Laplace's likelihood."""
-    views, goes_on, offsets, shows_end = (
-        np.concatenate(each) for each in zip(*(w for w in walks if len(w.views)), strict=True)
-    )
+    views, goes_on, offsets, shows_end = (np.concatenate(each) for each in zip(*walks, strict=True))
     is_known, offsets = np.isfinite(offsets) * [1, FAR_WEIGHT], np.nan_to_num(offsets)
 
     def slope(outputs: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -8,9 +8,10 @@ shifted and given more noise. Real quiet Sun is taken to have none.
 import numpy as np
 from scipy import sparse
 
-from sunpy_wtmm._network import Features, Network
-from sunpy_wtmm._tracer.axes import classify_samples
-from sunpy_wtmm._tracer.classify.pieces import Ends, join_features, possible_joins
+from sunpy_wtmm._network import Features
+from sunpy_wtmm._tracer.axes import LEAST_ODDS, Networks
+from sunpy_wtmm._tracer.classify.join_features import join_features
+from sunpy_wtmm._tracer.classify.pieces import Ends, find_pieces, possible_joins
 
 from .cases import Case
 
@@ -22,9 +23,8 @@ CONFIRMING, CHANGE_REACH = 6, 7
 REAL_LENGTH = 12
 # A sample counts more in an image that has fewer than the usual number, up to a limit.
 USUAL_SAMPLES, MOST_WEIGHT = 3000, 3.0
-# What a sample counts in the quiet Sun: at full weight, faint loops near the limb are lost with the false ones. And in
-# a real active region, since there are few of those.
-QUIET_WEIGHT, REAL_WEIGHT = 0.8, 2.0
+# What a sample counts in the real quiet Sun and in a real active region, since there are few of those.
+QUIET_WEIGHT, REAL_WEIGHT = 1.5, 2.0
 # What a join to something that is no loop counts. It is wrong, but does less harm than a join to another loop.
 STRAY_JOIN_WEIGHT = 0.3
 
@@ -48,9 +48,10 @@ def sample_examples(case: Case) -> Examples:
     return _only(weights.any(axis=0), features, np.array([share, 1 - same]), weights)
 
 
-def join_examples(case: Case, classifier: Network) -> Examples:
-    """Give, for each possible join of the pieces that a classifier leaves, the share of references that agree."""
-    odds, pieces = classify_samples(case.samples, classifier.answer(case.features), 1.0)
+def join_examples(case: Case, networks: Networks) -> Examples:
+    """Give, for each possible join of the pieces that are left, the share of references that agree."""
+    odds = case.odds(networks)
+    pieces = find_pieces(case.samples, odds[0] - LEAST_ODDS, odds[1])
     ends = Ends.of(case.samples, pieces)
     a, b = possible_joins(ends, case.tracer.grid.unit)
     tips = pieces.ravel()

@@ -23,6 +23,8 @@ class Scene(NamedTuple):
     loops: list[np.ndarray] | None = None
     """The axes of those that were drawn, as rows of x and y. None for a real active region."""
     has_other_loops: bool = False
+    has_feet: bool = False
+    """Whether its loops end as the corona's do."""
     to_original: np.ndarray = np.eye(3)[:2]
     """Takes x, y and 1 to the pixels of the image that this one was remade from."""
     centre: complex = 0j

@@ -1,6 +1,7 @@
 """What the tracer's networks are fitted on."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sunpy.map
@@ -10,10 +11,11 @@ from . import drawing
 from .scenes import AIA_PIXEL, Scene, foreshortened, remade, upright_remake
 
 # How many scenes of each kind are drawn.
-LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, IN_QUIET_SUN, IN_ACTIVE_REGIONS = 400, 96, 240, 40, 60, 150
+LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, IN_QUIET_SUN, IN_ACTIVE_REGIONS = 400, 120, 280, 40, 90, 200
 # In arcsec: the pixels in which real images are remade.
 QUIET_PIXELS = (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
 ACTIVE_PIXELS = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
+MAGNETIC_PIXELS = (0.6, 0.6, 0.6, 0.55, 0.65, 0.5, 0.72, 1.0, 1.6)
 PLANTED_PIXELS = (0.6, 0.6, 0.55, 0.7, 1.6)
 
 
@@ -36,8 +38,8 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
     """Yield scenes whose loops are known, or some of whose loops are. ``share`` is of the usual number."""
     rng = np.random.default_rng(0)
 
-    def seeds(count: int) -> range:
-        return range(int(np.ceil(share * count)))
+    def seeds(count: int) -> Sequence[int]:
+        return _some(range(count), share)
 
     for seed in seeds(LARGE_REGIONS):
         yield drawing.simulated(seed).anywhere(rng)
@@ -48,20 +50,36 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
     for seed in seeds(THREADS):
         yield drawing.threads(seed).anywhere(rng)
 
-    originals = [real_scene(name)._replace(loops=[]) for name in quiet_names()]
+    originals = [real_scene(name)._replace(loops=[]) for name in _some(quiet_names(), share)]
     quiet = originals + [upright_remake(each, pixel, rng) for pixel in QUIET_PIXELS for each in originals]
     quiet += [foreshortened(each, rng) for each in quiet if each.pixel >= AIA_PIXEL]
-    yield from quiet[: len(seeds(len(quiet)))]
+    yield from _some(quiet, share)
     for seed in seeds(IN_QUIET_SUN):
         yield drawing.planted_in_quiet_sun(seed, quiet[rng.integers(len(quiet) if seed % 2 else 2 * len(originals))])
 
-    active = [real_scene(name) for name in active_names()]
+    active = [real_scene(name) for name in _some(active_names(), share)]
     for seed in seeds(IN_ACTIVE_REGIONS):
         background = upright_remake(active[seed % len(active)], rng.choice(PLANTED_PIXELS), rng)
         yield drawing.planted_in_active_region(seed, background).anywhere(rng)
 
 
-def views_of(name: str, pixels: tuple[float, ...] = ACTIVE_PIXELS) -> list[Scene]:
+def active_views(share: float = 1.0) -> Iterator[list[Scene]]:
+    """Yield views of each real active region."""
+    for name in _some(active_names(), share):
+        yield _views_of(name, _some(ACTIVE_PIXELS, share))
+
+
+def magnetic_views(share: float = 1.0) -> Iterator[tuple[str, list[Scene]]]:
+    """Yield the name and views of each region that has a synoptic magnetogram. There are too few to leave any out."""
+    for name in _some(names_in("aia_loops"), share):
+        yield name, _views_of(name, _some(MAGNETIC_PIXELS, share))
+
+
+def _some(items: Sequence, share: float) -> Sequence:
+    return items[: math.ceil(share * len(items))]
+
+
+def _views_of(name: str, pixels: Sequence[float]) -> list[Scene]:
     """Give a real image, and remakes of it that are turned, shifted and noisier."""
     rng, original = np.random.default_rng(list(name.encode())), real_scene(name)
     views = [original, *(remade(original, pixel, rng.uniform(-12, 12), 0.5, rng) for pixel in pixels)]

@@ -1,5 +1,5 @@
 """
-What can be seen at each sample of a candidate: the features to whether it is on a loop, and still on the same one.
+What can be seen at each sample of a candidate: the features that tell whether it is on a loop, and still on the same one.
 
 A true loop is a crest in the image itself, not only in what is left after subtracting others. Its cross-section changes
 slowly, it runs with the structure beside it, and its flux, width and curvature do not jump. All features are free of
@@ -21,7 +21,6 @@ from .samples import (
     GRAIN_ALONG,
     GRAIN_STRENGTH,
     NEAR,
-    PACE,
     PROFILE,
     WHOLE,
     WIDE,
@@ -41,8 +40,8 @@ MOST_FORESHORTENED = 0.95
 
 def sample_features(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> dict[str, np.ndarray]:
     """Describe every sample."""
-    seen, levels, skews = _cross_sections(samples, tracer)
-    levels["bend"] = np.arcsinh(20 * samples.turn)
+    sections = _Sections(samples, tracer)
+    seen, levels, skews = _appearance(sections, samples), _levels(sections, samples), _skews(sections)
     features = _candidate_features(samples, tracer) | repetition_features(samples)
     [features["foreshortening"]] = samples.means(_foreshortening(samples, tracer, landmarks), WIDE)
 
@@ -91,63 +90,72 @@ def _foreshortening(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> n
     return -np.log(1 - np.where(radius < 1, sideways**2, 0).clip(max=MOST_FORESHORTENED)) / 2
 
 
-def _cross_sections(samples: Samples, tracer: Tracer) -> tuple[dict[str, np.ndarray], ...]:
-    """Give what is seen at each sample, the logarithms that should change slowly, and what has a side."""
-    band = samples.inherited("band")
-    fitted_in = np.array([tracer.fitting_band(index) for index in range(len(tracer.bands))])[band]
-    blurs = np.array([each.sigma * each.step for each in tracer.bands])
-    sigma = np.hypot(samples.tube[SIGMA], blurs[fitted_in])
-    normal = 1j * samples.direction
+class _Sections:
+    """The cross-section at each sample: in the image, in its remainder, and in the next wider band."""
 
-    image = read_bands(tracer.originals, fitted_in, samples.position, normal * sigma, CROSS_SECTION)
-    remainder = read_bands(tracer.bands, fitted_in, samples.position, normal * sigma, RIDGE)
+    def __init__(self, samples: Samples, tracer: Tracer) -> None:
+        band = np.array([tracer.fitting_band(index) for index in range(len(tracer.bands))])[samples.inherited("band")]
+        wider_band = np.minimum(band + 1, len(tracer.bands) - 1)
+        normal = 1j * samples.direction
+        self.sigma = np.hypot(samples.tube[SIGMA], tracer.blurs[band])
+        self.image = read_bands(tracer.originals, band, samples.position, normal * self.sigma, CROSS_SECTION)
+        self.remainder = read_bands(tracer.bands, band, samples.position, normal * self.sigma, RIDGE)
+        self.wider = read_bands(
+            tracer.originals, wider_band, samples.position, normal * tracer.blurs[wider_band], RIDGE
+        )
+        self.peak = (samples.tube[FLUX] / self.sigma).astype(np.float32)
+        self.clutter = self.image[CLUTTER]
+        # The ridge as it would be without the other candidates.
+        self.own_ridge = ridge_height(self.remainder) + ABOVE_FLANKS * self.peak
+
+    def relative(self, light: np.ndarray) -> np.ndarray:
+        """Compare some light with the candidate's own."""
+        return np.arcsinh(light / (self.peak + self.clutter))
+
+
+def _appearance(sections: _Sections, samples: Samples) -> dict[str, np.ndarray]:
+    """Tell how much each cross-section is like a loop's."""
+    image, remainder, wider, clutter = sections.image, sections.remainder, sections.wider, sections.clutter
     far_left, left, near_left, middle, near_right, right, far_right = image[PROFILE:]
-    clutter = image[CLUTTER]
-    peak = (samples.tube[FLUX] / sigma).astype(np.float32)
-    yardstick = peak + clutter
-    leftover = _ridge(remainder)
-    own_ridge = leftover + ABOVE_FLANKS * peak
-
-    section = image[PROFILE + 1 : -1] - image[PROFILE + 1 : -1].mean(axis=0)
-    change_along = section[:, samples.shifted(1)] - section[:, samples.shifted(-1)]
-    change_across = (image[PROFILE + 2 :] - image[PROFILE:-2]) / (CROSS_SECTION[2:] - CROSS_SECTION[:-2])[:, None]
-    change_across -= change_across.mean(axis=0)
-    drift = (change_along * change_across).sum(axis=0) / ((change_across**2).sum(axis=0) + clutter**2)
-
-    thin, wide = (
-        read_bands(tracer.originals, index, samples.position, normal * blurs[index], RIDGE)
-        for index in (np.maximum(fitted_in - 1, 0), np.minimum(fitted_in + 1, len(blurs) - 1))
-    )
-    seen = {
+    shape = image[PROFILE + 1 : -1] - image[PROFILE + 1 : -1].mean(axis=0)
+    change_of_shape = np.abs(shape[:, samples.shifted(1)] - shape[:, samples.shifted(-1)]).sum(axis=0)
+    return {
         "contrast": np.arcsinh((middle - (left + right) / 2) / clutter),
-        "own contrast": np.arcsinh(own_ridge / remainder[CLUTTER]),
-        "crest": np.arcsinh(2 * (middle - (near_left + near_right) / 2) / clutter),
-        "above the higher flank": np.arcsinh((middle - np.maximum(left, right)) / yardstick),
-        "above the far side": np.arcsinh((middle - np.maximum(far_left, far_right)) / yardstick),
-        "thinner contrast": np.arcsinh(_ridge(thin) / thin[CLUTTER]),
-        "wider contrast": np.arcsinh(_ridge(wide) / wide[CLUTTER]),
-        "misfit": np.arcsinh(3 * np.abs(leftover) / yardstick),
-        "light of others": np.arcsinh((middle - remainder[PROFILE + 1] - peak) / yardstick),
-        "unsteadiness": np.arcsinh(np.abs(change_along).sum(axis=0) / yardstick),
+        "own contrast": np.arcsinh(sections.own_ridge / remainder[CLUTTER]),
+        "wider contrast": np.arcsinh(ridge_height(wider) / wider[CLUTTER]),
+        "crest": np.arcsinh((2 * middle - near_left - near_right) / clutter),
+        "above the far side": sections.relative(middle - np.maximum(far_left, far_right)),
+        "misfit": sections.relative(3 * np.abs(ridge_height(remainder))),
+        "light of others": sections.relative(middle - remainder[PROFILE + 1] - sections.peak),
+        "unsteadiness": sections.relative(change_of_shape),
         "with the grain": image[GRAIN_ALONG],
-        "with the wider grain": wide[GRAIN_ALONG],
+        "with the wider grain": wider[GRAIN_ALONG],
         "grain": image[GRAIN_STRENGTH],
-        "texture": np.log(wide[CLUTTER] / thin[CLUTTER]),
+        "texture": np.log(wider[CLUTTER] / clutter),
         "clutter explained": np.log(clutter / remainder[CLUTTER]),
     }
-    levels = {
-        "flux": np.log((np.maximum(own_ridge, 0) + clutter) * sigma),
-        "width": np.log(sigma),
-        "clutter": np.log(clutter),
-    }
-    skews = {
-        "slant": np.arcsinh(5 * drift * sigma / (PACE * samples.inherited("scale"))),
-        "off the crest": np.arcsinh((near_left - near_right) / yardstick),
-        "lopsidedness": np.arcsinh((far_left - far_right - FAR / FLANK * (left - right)) / yardstick),
-    }
-    return seen, levels, skews
 
 
-def _ridge(readings: np.ndarray) -> np.ndarray:
+def _levels(sections: _Sections, samples: Samples) -> dict[str, np.ndarray]:
+    """Give what changes slowly along one loop."""
+    return {
+        "flux": np.log((np.maximum(sections.own_ridge, 0) + sections.clutter) * sections.sigma),
+        "width": np.log(sections.sigma),
+        "clutter": np.log(sections.clutter),
+        "bend": np.arcsinh(20 * samples.turn),
+    }
+
+
+def _skews(sections: _Sections) -> dict[str, np.ndarray]:
+    """Give what has a side, and would be zero for a lone loop on any slope."""
+    far_left, left, near_left, _, near_right, right, far_right = sections.image[PROFILE:]
+    return {
+        "off the crest": sections.relative(near_left - near_right),
+        "lopsidedness": sections.relative(far_left - far_right - FAR / FLANK * (left - right)),
+    }
+
+
+def ridge_height(readings: np.ndarray) -> np.ndarray:
+    """Tell how far the middle of what was read at RIDGE stands above its flanks."""
     left, middle, right = readings[PROFILE:]
     return middle - (left + right) / 2

@@ -104,6 +104,11 @@ class Samples:
         """Give the sample that lies some steps further on, or the candidate's end."""
         return np.clip(self.index + steps, self.first, self.last)
 
+    def mean_between(self, values: np.ndarray, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+        """Average values from some samples to others, both included and in either order."""
+        totals, start, stop = np.append(0, np.cumsum(values)), np.minimum(one, other), np.maximum(one, other) + 1
+        return (totals[stop] - totals[start]) / (stop - start)
+
     def means(self, values: np.ndarray, *windows: tuple[int, int]) -> list[np.ndarray]:
         """Average the rows of ``values`` over each window, from so many steps further on to so many."""
         totals = np.zeros((*values.shape[:-1], values.shape[-1] + 1))

@@ -8,7 +8,7 @@ way is moss or quiet Sun.
 import numpy as np
 from scipy import ndimage
 
-from ..search.tubes import FLUX, X, Y
+from ..search.tubes import X, Y
 from .samples import NEAR, PACE, WHOLE, WIDE, Samples
 
 # The side of the cells in which candidates are summed, in pixels of the usual size, and the σ of a neighbourhood in
@@ -38,15 +38,7 @@ def neighbourhood_features(samples: Samples, features: dict[str, np.ndarray], un
 
 
 def repetition_features(samples: Samples) -> dict[str, np.ndarray]:
-    """Look for a tube that was subtracted imperfectly and found again, on much the same axis and fainter."""
-    forerunner, aside = samples.forerunner
-    overlap = 1 / (1 + (2 * aside) ** 2)
-    flux = samples.tube[FLUX]
-    fainter = overlap * (flux[forerunner] - flux) / (flux[forerunner] + flux + 1e-9)
-    near, wide, whole = samples.means(np.array([overlap, fainter]), NEAR, WIDE, WHOLE)
-    return {
-        "overlap, near": near[0],
-        "overlap, wide": wide[0],
-        "overlap, whole": whole[0],
-        "overlap with a brighter one": wide[1],
-    }
+    """Look for a tube that was subtracted imperfectly and found again, on much the same axis."""
+    _, aside = samples.forerunner
+    near, wide, whole = samples.means(1 / (1 + (2 * aside) ** 2), NEAR, WIDE, WHOLE)
+    return {"overlap, near": near, "overlap, wide": wide, "overlap, whole": whole}

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._network import Network
-from ..classify.samples import CLUTTER, GRAIN_ALONG, GRAIN_STRENGTH, PACE, PROFILE, WHOLE, Samples, read_bands, tree_of
+from ..classify.samples import CLUTTER, GRAIN_STRENGTH, PACE, PROFILE, WHOLE, Samples, read_bands, tree_of
 from ..search.candidates import Candidate, Tracer
 from ..search.tubes import ERROR, FLUX, SIGMA
 from .growth import ENDS_SOON, GOES_ON, is_on_data
@@ -64,15 +64,12 @@ def _along_the_loop(samples: Samples, tips: np.ndarray, tracer: Tracer) -> tuple
 
     other_tips = tips[np.arange(len(tips)) ^ 1]
     length = np.abs(tips - other_tips) * PACE * samples.inherited("scale")[tips]
-    chord = samples.position[other_tips] - samples.position[tips]
-    own["angle to the chord"] = np.abs(np.angle(samples.direction[tips] * np.sign(other_tips - tips) * chord.conj()))
     of_loop = {
         f"{name}, whole": mean for name, mean in zip(levels, whole, strict=True) if name not in ("peak", "clutter")
     }
     of_loop["length"] = np.log(length / unit)
     of_loop["turning"] = np.abs(samples.heading[tips] - samples.heading[other_tips])
     of_loop["evidence per length"] = np.log(samples.inherited("score")[tips] * unit / length)
-    of_loop["greatest error"] = np.repeat(np.maximum.reduceat(levels["error"], samples.starts[:-1]), 2)
     of_loop["coarseness"] = np.full(len(tips), np.log(tracer.grid.pixel))
     return own, of_loop
 
@@ -95,7 +92,6 @@ def _surroundings(samples: Samples, tips: np.ndarray, tracer: Tracer) -> dict[st
         yardstick = 10 * (there[CLUTTER] + middle[CLUTTER])
         features[f"light at {distance}"] = np.arcsinh((there[PROFILE] - middle[PROFILE]) / yardstick)
         features[f"clutter at {distance}"] = np.log(there[CLUTTER] / middle[CLUTTER])
-        features[f"with the grain at {distance}"] = there[GRAIN_ALONG]
         features[f"grain at {distance}"] = there[GRAIN_STRENGTH]
         for name, tree in (("curves", curves), ("ends", ends)):
             count = tree.query_ball_point(np.column_stack([at.real, at.imag]), NEIGHBOURHOOD * unit, return_length=True)

@@ -149,8 +149,7 @@ class Course:
 
 def seen_sigma(loop: Candidate, tracer: Tracer) -> float:
     """Give a loop's σ as its band shows it."""
-    band = tracer.bands[loop.band]
-    return float(np.hypot(loop.tube[SIGMA].mean(), band.sigma * band.step))
+    return math.hypot(loop.tube[SIGMA].mean(), tracer.blurs[loop.band])
 
 
 @compiled

@@ -5,10 +5,6 @@ import numpy as np
 from ..._runtime.compiled import inlined
 from ..._wavelets.filter_bank import BLOCK
 
-# The share of the difference between its two flanks that a ridge is docked. A step has one flank only, and so fades;
-# more would cost the loops that lie on a slope.
-LOPSIDED = 0.13
-
 
 @inlined
 def interpolate(image: np.ndarray, x: float, y: float) -> float:
@@ -39,4 +35,4 @@ def between_blocks(blocks: np.ndarray, x: float, y: float) -> float:
 def ridge(image: np.ndarray, x: float, y: float, across_x: float, across_y: float) -> float:
     """Measure how far a point stands above its two flanks."""
     left, right = interpolate(image, x + across_x, y + across_y), interpolate(image, x - across_x, y - across_y)
-    return interpolate(image, x, y) - (left + right) / 2 - LOPSIDED * abs(left - right) / 2
+    return interpolate(image, x, y) - (left + right) / 2

@@ -80,6 +80,8 @@ class Tracer:
         analysed = self._transform.of_image(grid.image, widest / WIDEST_BAND, halved=grid.unit > 1)
         self.bands, self._maxima = zip(*analysed, strict=True)
         self.originals = [band._replace(image=band.image.copy(), clutter=band.clutter.copy()) for band in self.bands]
+        self.blurs = np.array([band.sigma * band.step for band in self.bands])
+        """The σ by which each band is smoothed, in the grid's pixels."""
         self._occupancy = np.where(grid.outside(), np.uint8(GAP), np.uint8(0))
 
     def run(self) -> list[Candidate]:
@@ -132,7 +134,7 @@ class Tracer:
             while path := seeds.next_path(tier * HANDICAP**index, least_score):
                 points, score = path
                 tube = np.zeros((ROWS, points.shape[1]))
-                tube[X], tube[Y], tube[SIGMA] = *points, FIRST_SIGMA * self._sigma(index)
+                tube[X], tube[Y], tube[SIGMA] = *points, FIRST_SIGMA * self.blurs[index]
                 found.append(Candidate(tube, index, stride * self.bands[index].step, score))
                 self._fit_in_best_band(found[-1])
                 self._subtract(found[-1].tube)
@@ -150,7 +152,7 @@ class Tracer:
 
     def _fit(self, candidate: Candidate, manner: Manner) -> None:
         index = candidate.band
-        narrowest = max(NARROWEST * self.grid.pixel, LEAST_SIGMA * self._sigma(index))
+        narrowest = max(NARROWEST * self.grid.pixel, LEAST_SIGMA * self.blurs[index])
         scale = min(float(self.grid.unit), candidate.scale)
         band = self.bands[self.fitting_band(index)]
         candidate.tube = fit(candidate.tube, band, self._spacing(index), scale, narrowest, self._widest(index), manner)
@@ -165,9 +167,6 @@ class Tracer:
         # Points must lie close enough for the round Gaussians that stand for them to merge.
         return self.bands[index].step * (2.0 if index > self._first_band else 1.5)
 
-    def _sigma(self, index: int) -> float:
-        return self.bands[index].sigma * self.bands[index].step
-
     def _widest(self, index: int) -> float:
         # The telescope's blur comes on top.
-        return MOST_SIGMA * self._sigma(index) + max(self.grid.unit, USUAL_BLUR * self.grid.pixel)
+        return MOST_SIGMA * self.blurs[index] + max(self.grid.unit, USUAL_BLUR * self.grid.pixel)

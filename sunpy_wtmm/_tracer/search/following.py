@@ -178,20 +178,28 @@ def _propose(
     count = np.uint32(0)
     for parent in range(alive):
         aside = ((beam[parent, Y] - lead.y) * lead.cos - (beam[parent, X] - lead.x) * lead.sin) / lead.stride
-        straight, so_far = beam[parent, HEADING] + beam[parent, TURN] - lead.heading, beam[parent, SCORE]
-        spread = math.sqrt(doubt + rules.jitter**2 + (RELATIVE_DRIFT * beam[parent, TURN]) ** 2)
+        foreseen_slope = beam[parent, HEADING] + beam[parent, TURN] - lead.heading
+        usual_swerve = math.sqrt(doubt + rules.jitter**2 + (RELATIVE_DRIFT * beam[parent, TURN]) ** 2)
         cost = toll + FADE * _saturated(beam[parent, LEVEL] / lead.clutter)
         for surprise in SURPRISES:
-            slope, score = straight + surprise * spread, so_far - rules.stiffness * surprise**2 / 2
+            swerve = surprise * usual_swerve
+            slope = foreseen_slope + swerve
             end = aside + slope * STEP
             lane = (aside + end) / (2 * LANE_WIDTH) + LANES / 2
-            steps[count, _END], steps[count, _SLOPE], steps[count, _SWERVE] = end, slope, surprise * spread
-            steps[count, _LANE], steps[count, SCORE], steps[count, _COST] = lane, score, cost
-            steps[count, PARENT] = parent
+            score = beam[parent, SCORE] - rules.stiffness * surprise**2 / 2
             # Here and below, a row is written and then counted or not: a branch would be mispredicted too often.
-            in_cell = (abs(end) < (LANES - 1) / 2 * LANE_WIDTH) & (abs(slope) < (SECTORS - 1) / 2 * SECTOR_WIDTH)
-            count = np.uint32(count + (in_cell & (lane >= 0) & (lane < LANES) & (score > lead.score - MARGIN)))
+            steps[count, _END], steps[count, _SLOPE], steps[count, _SWERVE] = end, slope, swerve
+            steps[count, _LANE], steps[count, _COST] = lane, cost
+            steps[count, SCORE], steps[count, PARENT] = score, parent
+            count = np.uint32(count + (_is_in_view(end, slope, lane) & (score > lead.score - MARGIN)))
     return int(count)
+
+
+@inlined
+def _is_in_view(end: float, slope: float, lane: float) -> bool:
+    ends_in_a_lane = abs(end) < (LANES - 1) / 2 * LANE_WIDTH
+    is_in_a_sector = abs(slope) < (SECTORS - 1) / 2 * SECTOR_WIDTH
+    return ends_in_a_lane & is_in_a_sector & (lane >= 0) & (lane < LANES)
 
 
 @inlined

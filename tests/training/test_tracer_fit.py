@@ -1,0 +1,19 @@
+from sunpy_wtmm import compare_loops, detect_loops
+from sunpy_wtmm._tracer import axes
+from training.tracer import fitting
+
+SHARE = 0.004
+
+
+def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_path, monkeypatch):
+    real("synoptic")
+    fitting.search_into(tmp_path, SHARE)
+    shipped = networks = axes.fitted_networks()
+    for name, fit in fitting.FITS.items():
+        networks = networks._replace(**{name: fit(tmp_path, networks, 5 * SHARE)})
+    for new, old in zip(networks, shipped, strict=True):
+        assert new.names == old.names
+        assert new.size == old.size
+
+    monkeypatch.setattr(axes, "fitted_networks", lambda: networks)
+    assert compare_loops(detect_loops(region.map), region.loops).f1 > 0.6

@@ -44,9 +44,10 @@ def detect_loops(
     Find the coronal loops in an image, each as one smooth curve on its axis.
 
     The maxima of a directional wavelet, at several widths, are compared with the clutter around them. The clearest is
-    followed both ways, fitted as a tube and subtracted; then the next. All these candidates are then cut, kept and
-    joined together. Moss, particle hits, bad rows, the limb and the rims of gaps are left out. The defaults need no
-    tuning for an instrument, a unit or an exposure.
+    followed both ways, fitted as a tube and subtracted; then the next. Four small fitted networks then decide which
+    of these candidates to keep, cut and join, how far to carry them on towards their feet, and which are whole: see
+    :doc:`/method/networks`. Moss, particle hits, bad rows, the limb and the edges of gaps are left out. The defaults
+    need no tuning for an instrument, a unit or an exposure.
 
     Parameters
     ----------
@@ -69,8 +70,10 @@ def detect_loops(
     Returns
     -------
     `~sunpy_wtmm.LoopSet`
-        The loops, the most significant first, with a point about every pixel. Each point has a width, a
-        background-subtracted brightness and a position error.
+        The loops, the most significant first, with a point about every pixel. Each starts at the end that is likelier
+        a foot. Each point has a width, a background-subtracted brightness and a position error, which is larger where
+        the loop was inferred rather than seen. ``summary["whole"]`` is the probability that a curve runs from foot to
+        foot; it is 0 if an end is at the border or at a gap.
 
     See Also
     --------

@@ -51,6 +51,7 @@ class LoopSet(CurveSet):
     ``brightness``   `detect_loops` Peak above the local background, in the image's unit; in `summary`, the median
     ``error``        `detect_loops` Standard error of the position across the loop; in `samples` only
     ``significance`` `detect_loops` Evidence for the loop; 1 is the default threshold. In `summary` only
+    ``whole``        `detect_loops` The probability that the curve runs from foot to foot. In `summary` only
     ``modulus``      `detect_edges` The wavelet modulus, in the image's unit; in `summary`, the mean
     ``argument``     `detect_edges` The uphill direction, anticlockwise from the x axis; in `samples` only
     ``closed``       `detect_edges` Whether the chain is a ring, whose last point repeats its first; in `summary`

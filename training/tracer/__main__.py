@@ -10,9 +10,7 @@ from .fitting import FITS, search_into
 
 parser = argparse.ArgumentParser("python -m training.tracer", description=__doc__)
 parser.add_argument("--only", nargs="+", choices=FITS, default=FITS, help="the networks to fit")
-parser.add_argument(
-    "--cases", type=Path, help="a folder that keeps the searched scenes; empty it if the search changes"
-)
+parser.add_argument("--cases", type=Path, help="a folder to keep the searched scenes in, until the search changes")
 options = parser.parse_args()
 
 with tempfile.TemporaryDirectory() as scratch:

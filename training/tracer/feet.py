@@ -90,7 +90,6 @@ def report(tests: Sequence[tuple[Network, tuple[Features, np.ndarray, np.ndarray
     has_one_foot, starts_at_foot, is_called_whole, is_whole = np.concatenate(rows).T.astype(bool)
     print(f"In regions left out of the fit, of {len(is_whole) / len(tests):.0f} long curves a region:")
     print(f"  {is_whole.sum() / len(tests):.1f} join opposite polarities")
-    print(
-        f"  {is_called_whole.sum() / len(tests):.1f} are called whole, and {is_whole[is_called_whole].mean():.2f} of those do"
-    )
+    print(f"  {is_called_whole.sum() / len(tests):.1f} are called whole")
+    print(f"  {is_whole[is_called_whole].mean():.2f} of those called whole join opposite polarities")
     print(f"  {starts_at_foot[has_one_foot].mean():.2f} of those with one end in strong field start there", flush=True)

@@ -1,5 +1,5 @@
 """
-What can be seen at each sample of a candidate: the features that tell whether it is on a loop, and still on the same one.
+The features that tell whether a sample of a candidate is on a loop, and still on the same one.
 
 A true loop is a crest in the image itself, not only in what is left after subtracting others. Its cross-section changes
 slowly, it runs with the structure beside it, and its flux, width and curvature do not jump. All features are free of

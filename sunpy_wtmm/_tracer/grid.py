@@ -6,6 +6,7 @@ ones all lengths are doubled. The grid's blocks are laid out from the brightest 
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -63,8 +64,9 @@ class Grid:
             gaps = np.pad(gaps[nearest[0]][:, nearest[1]] if pixel > 1 else gaps, margins, mode="reflect")
         return cls(np.pad(image, margins, mode="reflect"), gaps, (margin_x, margin_y), pixel, unit)
 
+    @cached_property
     def outside(self) -> np.ndarray:
-        """Mark the margin and the gaps."""
+        """True in the margin and the gaps."""
         outside = np.zeros(self.image.shape, bool) if self.gaps is None else self.gaps.copy()
         outside[: self.margin[1]] = outside[:, : self.margin[0]] = True
         return outside

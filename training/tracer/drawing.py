@@ -87,7 +87,7 @@ def threads(seed: int) -> Scene:
         _draw(light, axis, peak, usual_sigma * rng.lognormal(0, 0.25))
         axes.append(axis)
     texture = sum(rng.uniform(0.02, 0.1) * size**0.7 * _blotches(rng, side, size) for size in (1, 2.5, 6, 15))
-    return Scene(light + texture + rng.uniform(0.02, 0.2) * rng.normal(size=light.shape), AIA_PIXEL, axes)
+    return Scene(5 + light + texture + rng.uniform(0.02, 0.2) * rng.normal(size=light.shape), AIA_PIXEL, axes)
 
 
 def planted_in_quiet_sun(seed: int, quiet: Scene) -> Scene:

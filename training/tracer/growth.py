@@ -10,14 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import special
-from scipy.spatial import cKDTree
 
 from sunpy_wtmm._curves import evenly_spaced, starts_from_sizes
-from sunpy_wtmm._curves.splines import resample
 from sunpy_wtmm._network import Network
 from sunpy_wtmm._tracer.axes import Networks
+from sunpy_wtmm._tracer.classify.samples import Samples, tree_of
 from sunpy_wtmm._tracer.complete.growth import ENDS_SOON, GOES_ON, LOG_MISS, OFFSET, SETBACK, is_on_data
-from sunpy_wtmm._tracer.complete.tips import STEP, Course, Tips
+from sunpy_wtmm._tracer.complete.tips import STEP, Course, Tips, in_steps
 from sunpy_wtmm._tracer.search.candidates import Candidate
 
 from ..trainer import fit_network
@@ -61,7 +60,7 @@ class Truth:
         curves = [evenly_spaced(np.column_stack([each.real, each.imag]), 1.0) @ [1, 1j] for each in curves]
         self.points, self.starts = np.concatenate(curves), starts_from_sizes([len(each) for each in curves])
         self.owners = np.repeat(np.arange(len(curves)), np.diff(self.starts))
-        self.tree = cKDTree(np.column_stack([self.points.real, self.points.imag]))
+        self.tree = tree_of(self.points)
 
     def at(self, index: np.ndarray, loop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Give the position and direction at fractional indices, going straight on beyond a loop's ends."""
@@ -75,8 +74,7 @@ class Truth:
 
     def nearness(self, position: np.ndarray, reach: float) -> np.ndarray:
         """Tell, for each position and loop, whether the loop passes within reach."""
-        tree = cKDTree(np.column_stack([position.real, position.imag]))
-        near = tree.sparse_distance_matrix(self.tree, reach, output_type="ndarray")
+        near = tree_of(position).sparse_distance_matrix(self.tree, reach, output_type="ndarray")
         is_near = np.zeros((len(position), len(self.starts) - 1))
         is_near[near["i"], self.owners[near["j"]]] = 1
         return is_near
@@ -101,9 +99,10 @@ def _walk(
 ) -> Iterator[Steps]:
     tracer, shows_ends = case.tracer, case.scene.loops is not None
     setbacks = rng.integers(0, 2 * SETBACK, 2 * len(loops))
-    tips = Tips.of(loops, tracer, np.where(rng.random(len(setbacks)) < FROM_THE_MIDDLE, 10_000, setbacks))
+    steps = in_steps(loops, tracer)
+    tips = Tips.of(steps, tracer, np.where(rng.random(len(setbacks)) < FROM_THE_MIDDLE, 10_000, setbacks))
     reach = np.maximum(ON_LOOP_PIXELS * max(tracer.grid.unit, tracer.grid.pixel * 0.7), ON_LOOP_SIGMAS * tips.sigma)
-    loop, index, way = _footing(tips, loops, truth, reach)
+    loop, index, way = _footing(tips, steps, truth, reach)
     if shows_ends and not case.scene.has_other_loops:
         astray = tips[loop < 0]
         never = np.zeros(len(astray), bool)
@@ -111,7 +110,7 @@ def _walk(
             astray.view(astray.course(), tracer).astype(np.float16), never, np.full((len(astray), 2), np.nan), never
         )
 
-    is_followed, outside = loop >= 0, tracer.grid.outside()
+    is_followed, outside = loop >= 0, tracer.grid.outside
     for _ in range(MOST_STEPS):
         tips, loop, index, way, reach = (each[is_followed] for each in (tips, loop, index, way, reach))
         if not len(tips):
@@ -139,13 +138,12 @@ def _walk(
 
 
 def _footing(
-    tips: Tips, loops: Sequence[Candidate], truth: Truth | None, reach: np.ndarray
+    tips: Tips, steps: Samples, truth: Truth | None, reach: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the known loop that each tip is on, or -1; its index there; and whether it is bound up or down that."""
     loop, index, way = np.full(len(tips), -1), np.zeros(len(tips)), np.ones(len(tips))
     for tip in range(len(tips) if truth else 0):
-        tube = resample(loops[tip // 2].tube, STEP * tips.sigma[tip])[:, :: 1 if tip % 2 else -1]
-        behind = (tube[0] + 1j * tube[1])[tips.travelled[tip] :: -1]
+        behind = steps.position[steps.tips[tip ^ 1] + np.arange(tips.travelled[tip], -1, -1) * (1 if tip % 2 else -1)]
         weights = np.exp(-np.arange(len(behind)) / LOYALTY)
         shares = weights @ truth.nearness(behind, reach[tip]) / weights.sum()
         best = shares.argmax()

@@ -35,9 +35,10 @@ class Samples:
     starts: np.ndarray
 
     @classmethod
-    def along(cls, candidates: Sequence[Candidate]) -> Self:
-        """Place samples along all candidates."""
-        tubes = [resample(each.tube, PACE * each.scale) for each in candidates]
+    def along(cls, candidates: Sequence[Candidate], spacings: Sequence[float] = ()) -> Self:
+        """Place samples along all candidates, by default at the usual pace."""
+        spacings = spacings or [PACE * each.scale for each in candidates]
+        tubes = [resample(each.tube, spacing) for each, spacing in zip(candidates, spacings, strict=True)]
         starts = starts_from_sizes([tube.shape[1] for tube in tubes])
         return cls(candidates, np.concatenate([np.empty((ROWS, 0)), *tubes], axis=1), starts)
 
@@ -60,6 +61,11 @@ class Samples:
     def last(self) -> np.ndarray:
         """The last sample of the same candidate."""
         return self.starts[self.owner + 1] - 1
+
+    @cached_property
+    def tips(self) -> np.ndarray:
+        """The first and the last sample of each candidate in turn."""
+        return np.column_stack([self.starts[:-1], self.starts[1:] - 1]).ravel()
 
     @cached_property
     def position(self) -> np.ndarray:

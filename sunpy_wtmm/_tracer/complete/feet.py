@@ -12,9 +12,9 @@ import numpy as np
 from ..._network import Network
 from ..classify.samples import CLUTTER, GRAIN_STRENGTH, PACE, PROFILE, WHOLE, Samples, read_bands, tree_of
 from ..search.candidates import Candidate, Tracer
-from ..search.tubes import ERROR, FLUX, SIGMA
+from ..search.tubes import ERROR, FLUX, SIGMA, X, Y
 from .growth import ENDS_SOON, GOES_ON, is_on_data
-from .tips import Tips
+from .tips import Tips, in_steps
 
 # In pixels of the usual size: the places behind and ahead of an end that are looked at, and the radius round each in
 # which other curves are counted.
@@ -28,7 +28,7 @@ END_STRETCH = 6
 def end_features(loops: Sequence[Candidate], tracer: Tracer, growth: Network) -> dict[str, np.ndarray]:
     """Describe both ends of each loop, first its start. Each end has its own features, its partner's and its loop's."""
     samples = Samples.along(loops)
-    tips = np.column_stack([samples.starts[:-1], samples.starts[1:] - 1]).ravel()
+    tips = samples.tips
     along_loop, of_loop = _along_the_loop(samples, tips, tracer)
     own = along_loop | _surroundings(samples, tips, tracer) | _prospects(loops, tracer, growth)
     partner = np.arange(len(tips)) ^ 1
@@ -37,9 +37,9 @@ def end_features(loops: Sequence[Candidate], tracer: Tracer, growth: Network) ->
 
 def is_cut_off(loops: Sequence[Candidate], tracer: Tracer) -> np.ndarray:
     """Tell which ends are at the border of the image, or at a gap in it."""
-    ends = np.concatenate([loop.tube[0, [0, -1]] + 1j * loop.tube[1, [0, -1]] for loop in loops])
+    ends = np.array([complex(loop.tube[X, tip], loop.tube[Y, tip]) for loop in loops for tip in (0, -1)])
     around = ends[:, None] + CUT_OFF * tracer.grid.unit * np.exp(0.25j * np.pi * np.arange(8))
-    return np.count_nonzero(~is_on_data(around, tracer.grid.outside()), axis=1) > 0
+    return np.count_nonzero(~is_on_data(around, tracer.grid.outside), axis=1) > 0
 
 
 def _along_the_loop(samples: Samples, tips: np.ndarray, tracer: Tracer) -> tuple[dict[str, np.ndarray], ...]:
@@ -101,6 +101,6 @@ def _surroundings(samples: Samples, tips: np.ndarray, tracer: Tracer) -> dict[st
 
 def _prospects(loops: Sequence[Candidate], tracer: Tracer, growth: Network) -> dict[str, np.ndarray]:
     """Ask the network that grows loops what it makes of each end."""
-    tips = Tips.of(loops, tracer, np.ones(2 * len(loops), int))
+    tips = Tips.of(in_steps(loops, tracer), tracer, setbacks=1)
     verdicts = growth(tips.view(tips.course(), tracer))
     return {"odds of going on": verdicts[:, GOES_ON], "odds of ending soon": verdicts[:, ENDS_SOON]}

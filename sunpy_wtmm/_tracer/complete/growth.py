@@ -3,50 +3,58 @@ Growing loops beyond the ends at which the search lost them.
 
 The search needs a crest that stands out. Near its feet a loop merges with its neighbours, and at its top it fades, but
 it goes on as it was bound, and with the grain. A small network looks ahead of each end, says where the next point is,
-and how likely that is to be on the same loop. The end advances while it is likelier than not to have kept to its loop.
+and how likely that is to be on the same loop. The end advances until it has probably lost its loop.
 """
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
 from ..._curves import cells_at
-from ..._curves.splines import resample
 from ..._network import Network
 from ..search.candidates import Candidate, Tracer
 from ..search.tubes import ERROR, X, Y
-from .tips import STEP, Tips, seen_sigma
+from .tips import Tips, in_steps
 
 # The outputs of the network: the log odds of keeping to the loop; the offset of the next point from the course, in σ;
 # the logarithm of that offset's usual miss; and the log odds that the loop ends within a few steps.
 GOES_ON, OFFSET, LOG_MISS, ENDS_SOON = range(4)
 # An end's last stretch is its least sure, so growth starts this many steps short of it.
 SETBACK = 5
-# Growth stops when the chance of having kept to the loop falls below this.
+# Growth stops when the chance of having kept to the loop falls below this. It is below even, since a step that is
+# lost is seldom far off, and a loop that is cut short is of little use.
 LEAST_CHANCE = 0.35
 MOST_STEPS = 80
 
 
-class Growth(NamedTuple):
-    """The points that one end added, outwards."""
-
-    position: np.ndarray
-    error: np.ndarray
-    retraced: int
-    """How many steps short of the old end it started."""
-
-
 def grow(loops: Sequence[Candidate], tracer: Tracer, network: Network) -> list[Candidate]:
     """Extend both ends of each loop. The tracer's bands must hold the image less these loops."""
-    tips = Tips.of(loops, tracer, np.full(2 * len(loops), SETBACK))
-    setbacks, chance = -tips.grown, np.ones(len(tips))
+    steps = in_steps(loops, tracer)
+    tips = Tips.of(steps, tracer, SETBACK)
+    starts = steps.tips + np.where(tips.end % 2, tips.grown, -tips.grown)
+    positions, errors, counts = _walk(tips, tracer, network)
+
+    # What is added has the width and the flux of the sample from which it grew.
+    added = steps.tube[:, starts.repeat(counts)]
+    added[X], added[Y], added[ERROR] = positions.real, positions.imag, errors
+    added_at_end = np.split(added, np.cumsum(counts)[:-1], axis=1)
+    grown = []
+    for loop, first, last, before, after in zip(
+        loops, starts[::2], starts[1::2], added_at_end[::2], added_at_end[1::2], strict=True
+    ):
+        kept = steps.tube[:, first : max(last, first + 1) + 1]
+        grown.append(replace(loop, tube=np.concatenate([before[:, ::-1], kept, after], axis=1)))
+    return grown
+
+
+def _walk(tips: Tips, tracer: Tracer, network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give the positions and errors of all steps, one end after another, and how many each end took."""
     positions, errors = np.zeros((len(tips), MOST_STEPS), complex), np.zeros((len(tips), MOST_STEPS))
-    counts, outside = np.zeros(len(tips), int), tracer.grid.outside()
+    counts, chance, outside = np.zeros(len(tips), int), np.ones(len(tips)), tracer.grid.outside
     # A loop turns at most once round. Each end may use half of what is left of that.
-    most_turning = np.pi + np.abs(tips.turned + setbacks * tips.course().turn) / 2
+    most_turning = np.pi + np.abs(tips.turned - tips.grown * tips.course().turn) / 2
     for step in range(MOST_STEPS):
         course = tips.course()
         verdicts = network(tips.view(course, tracer))
@@ -54,18 +62,16 @@ def grow(loops: Sequence[Candidate], tracer: Tracer, network: Network) -> list[C
         tips.advance(ahead + verdicts[:, OFFSET] * inwards)
         chance = chance * special.expit(verdicts[:, GOES_ON])
         positions[tips.end, step] = tips.position
-        errors[tips.end, step] = np.exp(verdicts[:, LOG_MISS]) * tips.sigma / chance.clip(0.1)
-        goes_on = (
-            (chance > LEAST_CHANCE)
-            & is_on_data(tips.position, outside)
-            & (np.abs(tips.turned) < most_turning[tips.end])
-        )
+        errors[tips.end, step] = np.exp(verdicts[:, LOG_MISS]) * tips.sigma / chance.clip(LEAST_CHANCE)
+
+        is_unwound = np.abs(tips.turned) < most_turning[tips.end]
+        goes_on = (chance > LEAST_CHANCE) & is_unwound & is_on_data(tips.position, outside)
         tips, chance = tips[goes_on], chance[goes_on]
         counts[tips.end] += 1
         if not len(tips):
             break
-    growths = [Growth(positions[end, :n], errors[end, :n], setbacks[end]) for end, n in enumerate(counts)]
-    return [_with_ends(loop, growths[2 * i], growths[2 * i + 1], tracer) for i, loop in enumerate(loops)]
+    is_taken = np.arange(MOST_STEPS) < counts[:, None]
+    return positions[is_taken], errors[is_taken], counts
 
 
 def is_on_data(position: np.ndarray, outside: np.ndarray) -> np.ndarray:
@@ -73,14 +79,3 @@ def is_on_data(position: np.ndarray, outside: np.ndarray) -> np.ndarray:
     x, y = position.real, position.imag
     is_within = (x >= 0) & (y >= 0) & (x <= outside.shape[1] - 1) & (y <= outside.shape[0] - 1)
     return is_within & ~outside.flat[cells_at(outside.shape, x + 0.5, y + 0.5)]
-
-
-def _with_ends(loop: Candidate, first: Growth, last: Growth, tracer: Tracer) -> Candidate:
-    tube = resample(loop.tube, STEP * seen_sigma(loop, tracer))
-    for growth in (first, last):
-        tube = tube[:, ::-1]
-        tube = tube[:, : max(tube.shape[1] - growth.retraced, 2)]
-        added = np.repeat(tube[:, -1:], len(growth.position), axis=1)
-        added[X], added[Y], added[ERROR] = growth.position.real, growth.position.imag, growth.error
-        tube = np.hstack([tube, added])
-    return replace(loop, tube=tube)

@@ -12,18 +12,20 @@ from typing import Self
 
 import numpy as np
 
-from ..._curves.splines import resample
 from ..._runtime.compiled import compiled, inlined, internal
 from ..._wavelets.directional import Band
+from ..classify.samples import Samples
 from ..search.bands import between_blocks, interpolate
 from ..search.candidates import Candidate, Tracer
-from ..search.tubes import FLUX, SIGMA, X, Y
+from ..search.tubes import FLUX, SIGMA
 
 # A step, in σ of the loop as its band shows it.
 STEP = 2.5
 # A tip remembers the headings of so many steps. Its course is fitted to the latest, with weights that fall by e in so
 # many steps, and the others are summed up in groups that begin at these.
 MEMORY, COURSE_REACH, GROUPS = 32, 2.5, np.array([0, 1, 2, 4, 8, 16])
+# The peak of its loop is the mean over so many steps behind it.
+PEAK_STRETCH = 7
 # In steps from the tip: the edges of the rows of its view. Each row is read at every half step.
 ROW_EDGES = np.array([-4.5, -2.5, -1.5, -0.5, 0.5, 1.5, 2.5, 4, 6, 9])
 ROWS = len(ROW_EDGES) - 1
@@ -60,21 +62,25 @@ class Tips:
     """Of the loop at its old end, as its band shows it."""
 
     @classmethod
-    def of(cls, loops: Sequence[Candidate], tracer: Tracer, setbacks: np.ndarray) -> Self:
-        """Place a tip so many steps short of each end, or at most half way along."""
-        rows = []
-        for number, loop in enumerate(loops):
-            sigma = seen_sigma(loop, tracer)
-            tube = resample(loop.tube, STEP * sigma)
-            for end, course in ((2 * number, tube[:, ::-1]), (2 * number + 1, tube)):
-                size = max(tube.shape[1] - setbacks[end], tube.shape[1] // 2 + 1, 3)
-                points = course[X, :size] + 1j * course[Y, :size]
-                headings = np.unwrap(np.angle(np.diff(points)))[::-1]
-                remembered = np.append(headings, np.full(MEMORY, np.nan))[:MEMORY]
-                peak = course[FLUX, max(size - 8, 0) : size].mean() / sigma
-                turned, grown = headings[0] - headings[-1], size - tube.shape[1]
-                rows.append((end, points[-1], remembered, turned, size - 1, grown, loop.band, sigma, peak))
-        return cls(*map(np.array, zip(*rows, strict=True)))
+    def of(cls, steps: Samples, tracer: Tracer, setbacks: np.ndarray | int) -> Self:
+        """Place a tip so many steps short of each end of some loops `in_steps`, or at most half way along."""
+        end, sizes = np.arange(len(steps.tips)), np.diff(steps.starts).repeat(2)
+        outwards = np.where(end % 2, 1, -1)
+        travelled = np.maximum(sizes - 1 - setbacks, (sizes // 2).clip(2))
+        other_end = steps.tips[end ^ 1]
+        tip = other_end + outwards * travelled
+
+        # The heading of the step from each sample to the next. A tip bound for its loop's start goes against it.
+        forwards = np.unwrap(np.angle(np.diff(steps.position)))
+        behind = np.minimum(np.arange(MEMORY), travelled[:, None] - 1)
+        headings = forwards[(tip - end % 2)[:, None] - outwards[:, None] * behind] + np.pi * (outwards < 0)[:, None]
+        turned = forwards[tip - end % 2] - forwards[other_end - (1 - end % 2)]
+        headings[np.arange(MEMORY) >= travelled[:, None]] = np.nan
+
+        sigma = np.repeat([_seen_sigma(loop, tracer) for loop in steps.candidates], 2)
+        flux = steps.mean_between(steps.tube[FLUX], tip, tip - outwards * np.minimum(travelled, PEAK_STRETCH))
+        band, grown = steps.inherited("band")[tip], travelled + 1 - sizes
+        return cls(end, steps.position[tip], headings, turned, travelled, grown, band, sigma, flux / sigma)
 
     def __len__(self) -> int:
         return len(self.end)
@@ -147,9 +153,13 @@ class Course:
         return self.position + chord, 1j * self.side * self.sigma * np.exp(1j * (self.heading + 2 * half_turn))
 
 
-def seen_sigma(loop: Candidate, tracer: Tracer) -> float:
-    """Give a loop's σ as its band shows it."""
-    return math.hypot(loop.tube[SIGMA].mean(), tracer.blurs[loop.band])
+def in_steps(loops: Sequence[Candidate], tracer: Tracer) -> Samples:
+    """Sample loops a step apart."""
+    return Samples.along(loops, [STEP * _seen_sigma(loop, tracer) for loop in loops])
+
+
+def _seen_sigma(loop: Candidate, tracer: Tracer) -> float:
+    return math.hypot(loop.tube[SIGMA].sum() / loop.tube.shape[1], tracer.blurs[loop.band])
 
 
 @compiled

@@ -82,7 +82,7 @@ class Tracer:
         self.originals = [band._replace(image=band.image.copy(), clutter=band.clutter.copy()) for band in self.bands]
         self.blurs = np.array([band.sigma * band.step for band in self.bands])
         """The σ by which each band is smoothed, in the grid's pixels."""
-        self._occupancy = np.where(grid.outside(), np.uint8(GAP), np.uint8(0))
+        self._occupancy = np.where(grid.outside, np.uint8(GAP), np.uint8(0))
 
     def run(self) -> list[Candidate]:
         """Find all candidates."""

@@ -67,7 +67,12 @@ def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
 
 def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether an end is a foot, and its loop whole. Report how that does on regions that it has not seen."""
-    drawn = [each for case in _cases(folder) if case.scene.has_feet for each in _foot_examples(case, networks)]
+    drawn = [
+        each
+        for case in _cases(folder)
+        if case.scene.has_feet and case.scene.loops
+        for each in _foot_examples(case, networks)
+    ]
     regions = []
     for name, views in syllabus.magnetic_views(share):
         gauss = feet.field_under(name)

@@ -31,12 +31,9 @@ from .search.tubes import ERROR, FLUX, SIGMA, X, Y
 
 WEIGHTS = Path(__file__).with_name("weights")
 # The evidence, summed over samples, of a loop whose significance is 1.
-SIGNIFICANT_EVIDENCE = 11.5
+SIGNIFICANT_EVIDENCE = 10.0
 # The log odds that are given to a sample on the limb or another artefact, whatever its features say.
 ON_ARTEFACT_ODDS = -10.0
-# The log odds above which a sample is kept, and a join made. They are below even: a loop that is cut short or in two
-# costs its user more than a few doubtful pixels do.
-LEAST_ODDS = -0.4
 
 
 class Networks(NamedTuple):
@@ -91,7 +88,7 @@ def seen_loops(
 ) -> list[Candidate]:
     """Cut and join the candidates, and fit the loops that are significant. Their score is their significance."""
     on_loop, changes = odds
-    least_odds = LEAST_ODDS - math.log(sensitivity)
+    least_odds = -math.log(sensitivity)
     pieces = find_pieces(samples, on_loop - least_odds, changes)
     ends = Ends.of(samples, pieces)
     a, b = possible_joins(ends, tracer.grid.unit)
@@ -102,7 +99,7 @@ def seen_loops(
     totals = np.append(0, np.cumsum(evidence)) / SIGNIFICANT_EVIDENCE
     shares = totals[pieces[:, 1] + 1] - totals[pieces[:, 0]]
     loops = []
-    for entries in choose_joins(a, b, join_odds - LEAST_ODDS, ends):
+    for entries in choose_joins(a, b, join_odds, ends):
         members = [entry // 2 for entry in entries]
         significance = float(shares[members].sum())
         if significance * sensitivity >= 1:

@@ -95,7 +95,7 @@ def test_searching_like_a_list(region):
 def test_sets_of_one_image_join(arcs, arc_loops, loops):
     assert (arc_loops + arc_loops[:1]).summary.colnames == arc_loops.summary.colnames
     joined = sum([arc_loops, loops[:0], loops])
-    assert joined.summary.colnames == ["length"]
+    assert joined.summary.colnames == ["length", "whole"]
     assert joined.settings["method"] == "detect_loops + from_coords"
     assert joined.index(loops[0]) == len(arc_loops)
     arc_loops.write("loops.fits")

@@ -15,7 +15,7 @@ from scipy import special
 
 from .._curves import cells_at
 from .._network import Features, Network, load_network
-from .classify.artefacts import Landmarks, on_artefacts
+from .classify.artefacts import Artefacts, Landmarks, on_artefacts
 from .classify.features import sample_features
 from .classify.join_features import join_features
 from .classify.joining import choose_joins, joined_tube
@@ -63,9 +63,10 @@ def find_axes(tracer: Tracer, landmarks: Landmarks, sensitivity: float) -> list[
     networks, samples = fitted_networks(), Samples.along(tracer.run())
     if not samples.candidates:
         return []
-    features = sample_features(samples, tracer, landmarks)
-    odds = sample_odds(samples, features, on_artefacts(samples, tracer.grid, landmarks), networks)
-    loops = completed_loops(seen_loops(samples, odds, tracer, networks, sensitivity), tracer, networks, sensitivity)
+    is_artefact = on_artefacts(samples, tracer.grid, landmarks)
+    odds = sample_odds(samples, sample_features(samples, tracer, landmarks), is_artefact, networks)
+    seen = seen_loops(samples, odds, tracer, networks, sensitivity)
+    loops = completed_loops(seen, Artefacts(samples, is_artefact, tracer.grid), tracer, networks, sensitivity)
     if not loops:
         return []
 
@@ -110,11 +111,13 @@ def seen_loops(
     return loops
 
 
-def completed_loops(seen: list[Candidate], tracer: Tracer, networks: Networks, sensitivity: float) -> list[Candidate]:
+def completed_loops(
+    seen: list[Candidate], artefacts: Artefacts, tracer: Tracer, networks: Networks, sensitivity: float
+) -> list[Candidate]:
     """Grow the loops that were seen, drop those that are then part of another, and fit them a last time."""
     if not seen:
         return []
-    loops = merge_overlaps(seen, grow(seen, tracer, networks.growth), tracer.grid.unit)
+    loops = merge_overlaps(seen, grow(seen, artefacts, tracer, networks.growth), tracer.grid.unit)
     loops = cut_at_clusters(loops, seen, tracer.grid.unit)
     loops = sorted((loop for loop in loops if loop.score * sensitivity >= 1), key=lambda loop: -loop.score)
     tracer.refit(loops, FINALLY)

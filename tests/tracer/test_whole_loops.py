@@ -61,7 +61,7 @@ def test_a_widening_shows():
     curve, sigma = ARCS[0], 1.5 * (1 + np.sin(np.pi * ALONG))
     distance, nearest = cKDTree(curve).query(np.stack([X, Y], axis=-1))
     width = wtmm.detect_loops(noisy_map(400 * np.exp(-0.5 * (distance / sigma[nearest]) ** 2))).samples(0)["width"]
-    assert width[len(width) // 2] / (FWHM * 3 * PIXEL) == pytest.approx(1, abs=0.12)
+    assert float(width[len(width) // 2] / (FWHM * 3 * PIXEL)) == pytest.approx(1, abs=0.12)
     assert width[len(width) // 2] > 1.4 * width[[0, -1]].max()
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from sunpy_wtmm._network import Network
 from sunpy_wtmm._tracer.axes import Networks, completed_loops
+from sunpy_wtmm._tracer.classify.artefacts import Artefacts
 from sunpy_wtmm._tracer.complete.feet import end_features, is_cut_off
 
 from ..trainer import fit_classifier
@@ -92,7 +93,8 @@ def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
 
 
 def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = None) -> list[pieces.Examples]:
-    loops = completed_loops(case.seen_loops(networks), case.tracer, networks, 1.0)
+    none = Artefacts(case.samples, np.zeros(len(case.samples.index), bool), case.tracer.grid)
+    loops = completed_loops(case.seen_loops(networks), none, case.tracer, networks, 1.0)
     if not loops:
         return []
     curves = [case.in_original(loop.tube) for loop in loops]

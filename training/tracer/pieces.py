@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from sunpy_wtmm._network import Features
-from sunpy_wtmm._tracer.axes import LEAST_ODDS, Networks
+from sunpy_wtmm._tracer.axes import Networks
 from sunpy_wtmm._tracer.classify.join_features import join_features
 from sunpy_wtmm._tracer.classify.pieces import Ends, find_pieces, possible_joins
 
@@ -51,7 +51,7 @@ def sample_examples(case: Case) -> Examples:
 def join_examples(case: Case, networks: Networks) -> Examples:
     """Give, for each possible join of the pieces that are left, the share of references that agree."""
     odds = case.odds(networks)
-    pieces = find_pieces(case.samples, odds[0] - LEAST_ODDS, odds[1])
+    pieces = find_pieces(case.samples, *odds)
     ends = Ends.of(case.samples, pieces)
     a, b = possible_joins(ends, case.tracer.grid.unit)
     tips = pieces.ravel()

@@ -14,7 +14,7 @@ from scipy import ndimage
 from ..._curves import cells_at
 from ..grid import Grid
 from ..search.tubes import SIGMA, X, Y
-from .samples import Samples
+from .samples import Samples, tree_of
 
 # In solar radii: where the bright limb can lie, by channel and pointing. A vignette lies further out.
 LIMB_RANGE = (0.96, 1.08)
@@ -32,6 +32,8 @@ STREAK_SLOPE, STREAK_SIGMA = 0.025, 0.7
 # So is one that keeps within a slope of the edge of the data over this many samples each way, if its flank, this many
 # σ out, is within a margin of that edge.
 EDGE_SLOPE, EDGE_STRETCH, EDGE_FLANK, EDGE_MARGIN = 0.06, 12, 3.0, 16
+# In pixels: a growing loop stops this near to an artefact that it runs along.
+ARTEFACT_REACH = 6.0
 # The distance to a gap is measured on every so many pixels.
 GAP_STEP = 4
 # The share of the image that a black frame covers. Less is chance; more is the background of a drawing.
@@ -53,6 +55,21 @@ class Landmarks(NamedTuple):
         """Give the samples' positions from the Sun's centre, as x + iy."""
         x, y = grid.to_image(samples.tube[X], samples.tube[Y])
         return (x + 1j * y - self.sun_centre) * (1 / self.sun_radius)
+
+
+class Artefacts:
+    """The samples that were found to be on an artefact."""
+
+    def __init__(self, samples: Samples, is_artefact: np.ndarray, grid: Grid) -> None:
+        self._tree, self._directions = tree_of(samples.position[is_artefact]), samples.direction[is_artefact]
+        self._reach = ARTEFACT_REACH * max(grid.unit, grid.pixel)
+
+    def run_along(self, position: np.ndarray, heading: np.ndarray) -> np.ndarray:
+        """Tell whether curves that have these headings at these positions run along an artefact."""
+        points = np.column_stack([position.real, position.imag])
+        distance, nearest = self._tree.query(points, distance_upper_bound=self._reach)
+        direction = np.append(self._directions, 1)[nearest]
+        return np.isfinite(distance) & (np.abs((direction * np.exp(-1j * heading)).imag) < ALONG_RING)
 
 
 def without_data(image: np.ndarray, gaps: np.ndarray | None, quantum: float) -> np.ndarray:

@@ -14,6 +14,7 @@ from scipy import special
 
 from ..._curves import cells_at
 from ..._network import Network
+from ..classify.artefacts import Artefacts
 from ..search.candidates import Candidate, Tracer
 from ..search.tubes import ERROR, X, Y
 from .tips import Tips, in_steps
@@ -26,15 +27,17 @@ SETBACK = 5
 # Growth stops when the chance of having kept to the loop falls below this. It is below even, since a step that is
 # lost is seldom far off, and a loop that is cut short is of little use.
 LEAST_CHANCE = 0.35
+# The chance that a loop whose significance is 1 is false. Such a loop is hardly grown beyond its ends.
+BARELY_SIGNIFICANT_DOUBT = 0.45
 MOST_STEPS = 80
 
 
-def grow(loops: Sequence[Candidate], tracer: Tracer, network: Network) -> list[Candidate]:
+def grow(loops: Sequence[Candidate], artefacts: Artefacts, tracer: Tracer, network: Network) -> list[Candidate]:
     """Extend both ends of each loop. The tracer's bands must hold the image less these loops."""
     steps = in_steps(loops, tracer)
     tips = Tips.of(steps, tracer, SETBACK)
     starts = steps.tips + np.where(tips.end % 2, tips.grown, -tips.grown)
-    positions, errors, counts = _walk(tips, tracer, network)
+    positions, errors, counts = _walk(tips, np.repeat([loop.score for loop in loops], 2), artefacts, tracer, network)
 
     # What is added has the width and the flux of the sample from which it grew.
     added = steps.tube[:, starts.repeat(counts)]
@@ -49,12 +52,15 @@ def grow(loops: Sequence[Candidate], tracer: Tracer, network: Network) -> list[C
     return grown
 
 
-def _walk(tips: Tips, tracer: Tracer, network: Network) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _walk(
+    tips: Tips, significance: np.ndarray, artefacts: Artefacts, tracer: Tracer, network: Network
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give the positions and errors of all steps, one end after another, and how many each end took."""
     positions, errors = np.zeros((len(tips), MOST_STEPS), complex), np.zeros((len(tips), MOST_STEPS))
     counts, chance, outside = np.zeros(len(tips), int), np.ones(len(tips)), tracer.grid.outside
     # A loop turns at most once round. Each end may use half of what is left of that.
     most_turning = np.pi + np.abs(tips.turned - tips.grown * tips.course().turn) / 2
+    is_real = 1 - BARELY_SIGNIFICANT_DOUBT**significance
     for step in range(MOST_STEPS):
         course = tips.course()
         verdicts = network(tips.view(course, tracer))
@@ -65,7 +71,9 @@ def _walk(tips: Tips, tracer: Tracer, network: Network) -> tuple[np.ndarray, np.
         errors[tips.end, step] = np.exp(verdicts[:, LOG_MISS]) * tips.sigma / chance.clip(LEAST_CHANCE)
 
         is_unwound = np.abs(tips.turned) < most_turning[tips.end]
-        goes_on = (chance > LEAST_CHANCE) & is_unwound & is_on_data(tips.position, outside)
+        is_free = is_on_data(tips.position, outside) & ~artefacts.run_along(tips.position, tips.headings[:, 0])
+        is_likely = chance * np.where(tips.grown > 0, is_real[tips.end], 1) > LEAST_CHANCE
+        goes_on = is_likely & is_unwound & is_free
         tips, chance = tips[goes_on], chance[goes_on]
         counts[tips.end] += 1
         if not len(tips):

@@ -87,6 +87,7 @@ class LoopSet3D(CurveSet):
     ``misalignment``               The mean angle between the curve and the region's fitted field: in the image or,
                                    for loops in three dimensions, in space
     ``potential_misalignment``     The same for the magnetogram's potential field, at the same depth
+    ``line``                       The same number for pieces that lie on one line: the index of the first
     ``status``                     ``"ok"``, or why the line has no length or is NaN
     ============================== ================================================================================
 

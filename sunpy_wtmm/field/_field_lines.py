@@ -21,13 +21,16 @@ from ._magnetogram import Magnetogram
 from ._model import FieldModel
 from ._pieces import SAMPLES, Pieces
 from ._potential import Surface
+from ._same_line import first_on_same_line
 
 # In Mm: curves share a field if their middles are all within this distance of each other.
 REGION_SIZE = 450.0
 # A line fits if it keeps, on the whole, within this many errors of its curve or this share of the curve's length...
-MISS_IN_ERRORS, MISS_SHARE = 7.0, 0.03
+MISS_IN_ERRORS, MISS_SHARE = 10.0, 0.05
 # ...and the region's field runs within this angle of the curve. A random direction is 45° off.
-WORST_MISALIGNMENT = np.radians(35)
+WORST_MISALIGNMENT = np.radians(40)
+# The median misalignment is 9° in AR 11158, up to 16° with synoptic maps, and over 20° with a mirrored magnetogram.
+UNEXPLAINED = np.radians(17)
 # A line has left the magnetogram if a foot has, or this share of it: less may be a few missing pixels.
 MOST_UNCOVERED = 0.1
 
@@ -89,16 +92,17 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
     flux = Magnetogram.of(magnetogram, pieces.view)
     statuses = _statuses_before_fit(pieces, flux)
     lines: list[Line | None] = [None] * len(pieces)
-    potential = np.full(len(pieces), np.nan)
+    potential, misalignments = np.full(len(pieces), np.nan), []
     for members in _regions(pieces, np.flatnonzero(statuses == FITTED)):
         region = pieces[members]
         ground = region.ground[:, ::4].reshape(-1, 3)
         model = FieldModel.over(Surface.around(ground, flux), ground)
         fitted, potential[members] = _fitted(region, model)
         statuses[members] = _statuses_of_lines(fitted, region, model.surface, flux)
-        _warn_if_unexplained(fitted, region, potential[members])
+        misalignments += [line.misalignment for line in fitted]
         for index, line in zip(members, fitted, strict=True):
             lines[index] = None if statuses[index] == NO_FIT else line
+    _warn_if_unexplained(np.array(misalignments))
 
     frame = HeliographicStonyhurst(obstime=pieces.view.time, rsun=pieces.view.solar_radius * u.Mm)
     settings = {
@@ -162,9 +166,16 @@ def _statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magn
     return statuses
 
 
-def _warn_if_unexplained(lines: list[Line], pieces: Pieces, potential: np.ndarray) -> None:
-    if np.median([line.misalignment for line in lines]) > 0.35:
-        warnings.warn("The magnetogram does not explain the loops.", WTMMWarning, stacklevel=3)
+def _warn_if_unexplained(misalignments: np.ndarray) -> None:
+    """Judge by the region's one field: a line on its own can be bent to follow almost any curve."""
+    if len(misalignments) and not (typical := np.median(misalignments)) <= UNEXPLAINED:
+        warnings.warn(
+            f"The magnetogram does not explain the loops: the best field found runs {np.degrees(typical):.0f}° from "
+            "half of them, where about 10° is usual. Do not trust the lines. Check the magnetogram's date, pointing "
+            "and orientation, and that the curves are loops.",
+            WTMMWarning,
+            stacklevel=3,
+        )
 
 
 def _as_curves(lines: list[Line | None], statuses: np.ndarray, potential: np.ndarray, pieces: Pieces) -> Curves:
@@ -188,6 +199,7 @@ def _as_curves(lines: list[Line | None], statuses: np.ndarray, potential: np.nda
         "twist": twist / u.Mm,
         "misalignment": np.degrees(misalignment) * u.deg,
         "potential_misalignment": np.degrees(potential) * u.deg,
+        "line": first_on_same_line(pieces, [None if line is None else line.points for line in lines]),
         "status": statuses.astype(str),
     }
     return Curves(starts_from_sizes([len(each) for each in points]), {**per_point, "field": gauss * u.G}, per_curve)

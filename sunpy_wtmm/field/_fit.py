@@ -24,8 +24,8 @@ BATCH = 64
 STEEP_ERROR = 0.02
 # In widths of a trial's stretch of sight line: how far its depth may stray from the middle, and a small step in it.
 DEPTH_SPREAD, NUDGE = 0.5, 0.2
-# The variances of the twists and the flux errors are learnt from the curves, up to these multiples of the model's.
-LARGEST_SCALES = (30.0, 1.0)
+# The variances of the three kinds of strength are learnt from the curves, up to these multiples of the model's.
+LARGEST_SCALES = (30.0, 1.0, 1.0)
 # The model's variances, and the strays' shares, count for as much as this many measured strengths, and curves.
 SCALE_FAITH, SHARE_FAITH = 0.5, 5.0
 
@@ -90,9 +90,9 @@ def _solved(equations: Equations, model: FieldModel, scales: np.ndarray) -> tupl
 
 def _learnt_scales(model: FieldModel, scales: np.ndarray, strengths: np.ndarray, covariance: np.ndarray) -> np.ndarray:
     """Estimate how large each kind of strength is in this region, from those that the curves measure."""
-    learnt = []
-    for index, (prior, scale) in enumerate(zip(model.priors, scales, strict=True)):
-        kind, precision = slice(index * len(prior), (index + 1) * len(prior)), np.linalg.inv(prior)
+    learnt, kind = [], slice(0, 0)
+    for prior, scale in zip(model.priors, scales, strict=True):
+        kind, precision = slice(kind.stop, kind.stop + len(prior)), np.linalg.inv(prior)
         measured = len(prior) - np.sum(precision * covariance[kind, kind]) / scale
         squares = strengths[kind] @ precision @ strengths[kind]
         learnt.append((squares + SCALE_FAITH * np.sqrt(scale)) / (measured + SCALE_FAITH))
@@ -134,7 +134,7 @@ def _tried(pieces: Pieces, belief: Belief, trials: Trials, own: Equations) -> tu
     squares = np.einsum("ctas,cts->cta", solved[..., 0], misfit)
     log_weights = np.log(belief.stray_shares) - (squares + np.linalg.slogdet(total)[1]) / 2
     of_sizes = special.softmax(log_weights, axis=2)
-    log_weights += log_prior(placed, model, rows, np.abs(widths))[..., None]
+    log_weights += log_prior(placed, model, rows, np.abs(widths), pieces.whole)[..., None]
     weights = special.softmax(log_weights, axis=(1, 2))
 
     pull, depth_known = np.einsum("cta,ctasv->vcts", of_sizes, solved)

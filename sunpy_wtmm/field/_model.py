@@ -6,7 +6,6 @@ leaves it, and the share by which the magnetogram is wrong there. The field is l
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -29,6 +28,8 @@ FILLING, WIDEST_TUBE = 0.7, 60.0
 COMMON_TWIST, LOCAL_TWIST, TWIST_LENGTH = 0.008, 0.012, 30.0
 # The share by which a patch's flux may be wrong, from noise, saturation and the passing of time.
 FLUX_ERROR = 0.1
+# Loose currents: at how many places, about which heights and how wide in Mm, and by what share each changes the field.
+LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.05
 
 
 class Patches(NamedTuple):
@@ -50,8 +51,9 @@ class FieldModel:
     patches: Patches
     charges: Sources
     wires: Sources
-    priors: tuple[np.ndarray, np.ndarray]
-    """The covariances of the twists and of the flux errors, before any loop is seen."""
+    faults: Sources
+    priors: tuple[np.ndarray, ...]
+    """The covariances of the twists, the flux errors and the loose currents, before any loop is seen."""
 
     @classmethod
     def over(cls, surface: Surface, ground: np.ndarray) -> Self:
@@ -59,10 +61,12 @@ class FieldModel:
         charges = surface.charges(surface.gauss)
         patches = _patches(surface, charges, ground)
         no_wires = Sources(np.zeros((len(patches.flux), 0, 8), np.float32))
-        potential = cls(surface, patches, charges, no_wires, (np.empty(0), np.empty(0)))
+        potential = cls(surface, patches, charges, no_wires, no_wires, ())
         tubes, wires = potential.tubes(np.zeros(2 * len(patches.flux)))
-        priors = _twist_covariance(tubes, patches.flux), FLUX_ERROR**2 * np.eye(len(tubes))
-        return replace(potential, wires=wires, priors=priors)
+        faults = _flux_errors(patches, surface.radius), _loose_currents(charges, ground)
+        priors = _twist_covariance(tubes, patches.flux), *(np.eye(len(kind.elements)) for kind in faults)
+        together = Sources(np.concatenate([kind.elements for kind in faults]))
+        return replace(potential, wires=wires, faults=together, priors=priors)
 
     @property
     def radius(self) -> float:
@@ -74,8 +78,8 @@ class FieldModel:
         points = self._lifted(points)
         field = self.charges.field(points).astype(float)
         if strengths is not None:
-            twists, errors = strengths[: len(strengths) // 2], strengths[len(strengths) // 2 :]
-            field += self.wires.field(points, twists) + self._errors.field(points, errors)
+            twists, faults = np.split(strengths, [len(self.wires.elements)])
+            field += self.wires.field(points, twists) + self.faults.field(points, faults)
         return field
 
     def directions(self, strengths: np.ndarray, ways: np.ndarray) -> Directions:
@@ -84,7 +88,7 @@ class FieldModel:
 
     def response(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """Give, along the last axis, what each strength adds to the field in a direction at each point."""
-        responses = [sources.response(self._lifted(points), directions) for sources in (self.wires, self._errors)]
+        responses = [sources.response(self._lifted(points), directions) for sources in (self.wires, self.faults)]
         return np.ascontiguousarray(np.concatenate(responses, axis=-1), float)
 
     def relaxed(self, strengths: np.ndarray) -> Self:
@@ -95,15 +99,9 @@ class FieldModel:
         lines; all the way, they would overshoot.
         """
         surface = self.surface
-        of_currents = self.wires.response(surface.places, surface.directions) @ strengths[: len(strengths) // 2]
+        of_currents = self.wires.response(surface.places, surface.directions) @ strengths[: len(self.wires.elements)]
         matched = replace(self, charges=surface.charges(surface.gauss - of_currents))
         return replace(matched, wires=Sources((self.wires.elements + matched.tubes(strengths)[1].elements) / 2))
-
-    @cached_property
-    def _errors(self) -> Sources:
-        places = self.patches.directions * (self.radius - 0.7 * self.patches.sizes[:, None])
-        # Half of a shallow charge's flux comes up through the surface.
-        return Sources.charges(places, self.patches.flux / (2 * np.pi))
 
     def _lifted(self, points: np.ndarray) -> np.ndarray:
         """Keep points away from the buried charges."""
@@ -137,6 +135,25 @@ class FieldModel:
         places = np.hstack([middles, 2 * self.radius * up - middles])
         currents = np.hstack([currents, 2 * up * dot(currents, up)[..., None] - currents])
         return tubes, Sources.wires(places, currents, np.hstack([radii, radii]))
+
+
+def _flux_errors(patches: Patches, radius: float) -> Sources:
+    places = patches.directions * (radius - 0.7 * patches.sizes[:, None])
+    # Half of a shallow charge's flux comes up through the surface.
+    return Sources.charges(places, FLUX_ERROR * patches.flux / (2 * np.pi))
+
+
+def _loose_currents(charges: Sources, ground: np.ndarray) -> Sources:
+    """Spread currents in all three directions among the loops, for what the magnetogram cannot account for."""
+    heights = np.resize(LOOSE_HEIGHTS, len(ground))
+    points = ground + heights[:, None] * unit_vectors(ground)
+    members = _clusters(points, np.ones(len(points)), LOOSE_PLACES)
+    shares = members / members.sum(axis=1, keepdims=True)
+    places, radii = shares @ points, LOOSE_RADIUS + shares @ heights / 2
+    gauss = np.exp(shares @ np.log(np.linalg.norm(charges.field(points), axis=1) + 1e-9))
+    # An element's field peaks at 0.38 m / a².
+    currents = np.multiply.outer(LOOSE_SHARE * gauss * radii**2 / 0.38, np.eye(3))
+    return Sources.wires(places.repeat(3, axis=0)[:, None], currents.reshape(-1, 1, 3), radii.repeat(3)[:, None])
 
 
 def _twist_covariance(tubes: np.ndarray, flux: np.ndarray) -> np.ndarray:

@@ -18,11 +18,13 @@ FIELD_POWER, HEIGHT_POWER, LENGTH_POWER, SCALE_HEIGHT = 1.5, 1.3, 1.5, 45.0
 FOOT_POWERS, FOOT_FIELD = (1.0, 1.5), (10.0, 300.0)
 # The share of curves' ends that are at a foot, and how near in Mm. The others may be anywhere on the line.
 FOOT_SHARE, FOOT_REACH = 0.35, 4.0
+# The same share for a curve that the tracer is sure is whole.
+WHOLE_FOOT_SHARE = 0.95
 # In Mm: what a line that is longer, or open, counts as beyond each end.
 LONGEST_REST = 400.0
 
 
-def log_prior(placed: Placed, model: FieldModel, strengths: np.ndarray, widths: np.ndarray) -> np.ndarray:
+def log_prior(placed: Placed, model: FieldModel, strengths: np.ndarray, widths: np.ndarray, whole: np.ndarray) -> np.ndarray:
     """Weigh trials, each of which stands for a stretch of the sight line with the given width."""
     rests, at_feet = _beyond_ends(placed, model, strengths)
     points = placed.points[:, :, :SAMPLES]
@@ -37,7 +39,8 @@ def log_prior(placed: Placed, model: FieldModel, strengths: np.ndarray, widths: 
     reach = (FOOT_REACH + 0.3 * widths)[..., None]
     at_foot = np.exp(-np.abs(rests) / reach) / (2 * reach)
     anywhere = np.exp(2 * np.minimum(rests, 0) / reach) / length[..., None]
-    of_ends = np.log(FOOT_SHARE * at_foot + (1 - FOOT_SHARE) * anywhere + 1e-7).sum(axis=-1)
+    share = (FOOT_SHARE + (WHOLE_FOOT_SHARE - FOOT_SHARE) * np.nan_to_num(whole))[:, None, None]
+    of_ends = np.log(share * at_foot + (1 - share) * anywhere + 1e-7).sum(axis=-1)
     return np.log(widths) + of_line - height / SCALE_HEIGHT + of_feet + of_ends
 
 

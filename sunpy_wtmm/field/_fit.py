@@ -20,8 +20,6 @@ from ._strays import STRAY_SHARES, STRAY_SIZES, stray_covariance
 ROUNDS = 7
 # Curves tried at once, which bounds the memory.
 BATCH = 64
-# In radians: the error of an angle grows by this much, times tan², as the field turns towards the observer.
-STEEP_ERROR = 0.02
 # In widths of a trial's stretch of sight line: how far its depth may stray from the middle, and a small step in it.
 DEPTH_SPREAD, NUDGE = 0.5, 0.2
 # The variances of the three kinds of strength are learnt from the curves, up to these multiples of the model's.
@@ -124,7 +122,7 @@ def _tried(pieces: Pieces, belief: Belief, trials: Trials, own: Equations) -> tu
     means, covariances = _without_own(belief, own)
     misfit = at_middle + _times(response, means[:, None])
     gain = (response.reshape(len(pieces), -1, len(rows)) @ covariances).reshape(response.shape)
-    variances = pieces.noise[:, None] ** 2 + (STEEP_ERROR * (now.seen**-2 - 1)) ** 2
+    variances = pieces.variances(now)
     of_noise, of_stray = variances[..., None] * np.eye(misfit.shape[-1]), stray_covariance(placed, now)
     of_depth = per_width[..., None] * per_width[..., None, :]
     shared = gain @ response.swapaxes(2, 3) + of_noise + DEPTH_SPREAD**2 * of_depth

@@ -35,7 +35,7 @@ class Line(NamedTuple):
     twist: float
     misalignment: float
     miss: float
-    """The root-mean-square distance of the curve from the line."""
+    """The median distance of the curve from the line. Its ends may have slipped to other loops."""
 
 
 def whole_lines(pieces: Pieces, belief: Belief, trials: Trials) -> list[Line]:
@@ -59,7 +59,7 @@ def whole_lines(pieces: Pieces, belief: Belief, trials: Trials) -> list[Line]:
         length_error = length * np.sqrt(np.mean(changes**2) + LENGTH_FLOOR**2)
         gauss, twist = _field_along(points, model, strengths[index, 0])
         seen = evenly_spaced(pieces.as_seen(points), SPACING / 4)
-        miss = np.sqrt(np.mean(KDTree(seen).query(pieces.points[index])[0] ** 2))
+        miss = np.median(KDTree(seen).query(pieces.points[index])[0])
         lines.append(Line(points, errors, gauss, is_closed[index, 0], length_error, twist, misalignments[index], miss))
     return lines
 
@@ -80,7 +80,7 @@ def _drawn(belief: Belief, trials: Trials) -> tuple[np.ndarray, np.ndarray, np.n
 def _strays(pieces: Pieces, placed: Placed, sizes: np.ndarray) -> np.ndarray:
     """Give what each sample must add to the direction of the field about it, for that to follow the curve."""
     now = placed.angles()
-    noise = (pieces.noise[:, None] / sizes[..., None]) ** 2
+    noise = pieces.variances(now) / sizes[..., None] ** 2
     covariance = stray_covariance(placed, now) + noise[..., None] * np.eye(noise.shape[-1])
     return -np.linalg.solve(covariance, now.angles[..., None]) * now.turning
 

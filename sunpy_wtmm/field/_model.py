@@ -29,7 +29,7 @@ COMMON_TWIST, LOCAL_TWIST, TWIST_LENGTH = 0.008, 0.012, 30.0
 # The share by which a patch's flux may be wrong, from noise, saturation and the passing of time.
 FLUX_ERROR = 0.1
 # Loose currents: at how many places, about which heights and how wide in Mm, and by what share each changes the field.
-LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.05
+LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.12
 
 
 class Patches(NamedTuple):

@@ -20,6 +20,8 @@ STEEPEST = 1.25
 # The error of a chord's direction: its least, in radians; the share of the curve's turn there, for which a chord is too
 # coarse; and the share of a sudden change in that turn, as where a tracer slips to another loop.
 LEAST_ERROR, TURN_ERROR, KINK_ERROR = 0.01, 0.1, 0.5
+# In radians: an angle's error grows by this much, times tan², as the field turns towards the observer.
+STEEP_ERROR = 0.02
 # A field that runs along the sight line has no direction in the image. Its share across counts as at least this.
 LEAST_SEEN = 0.25
 
@@ -98,6 +100,10 @@ class Pieces:
     def noise(self) -> np.ndarray:
         """The errors of the samples' directions, in radians."""
         return np.tile(self._chord_errors(), 2)
+
+    def variances(self, angles: Angles) -> np.ndarray:
+        """Give the squared errors of the angles from placed curves to the field."""
+        return self.noise[:, None] ** 2 + (STEEP_ERROR * (angles.seen**-2 - 1)) ** 2
 
     def as_seen(self, points: np.ndarray) -> np.ndarray:
         """Bring points of space to where they can be compared with `points`."""

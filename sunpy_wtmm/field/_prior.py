@@ -14,14 +14,18 @@ from ._tracing import ROUGH, Directions, trace
 # Lines crowd where the field is strong, but the shortest are too hot or too low to be seen: these are the powers of
 # the field at the curve, of its height, and of the line's length. Loops fade over a height in Mm.
 FIELD_POWER, HEIGHT_POWER, LENGTH_POWER, SCALE_HEIGHT = 1.5, 1.3, 1.5, 45.0
+# A line that runs towards the observer makes a short curve: the power of the share of the field across the sight line.
+SEEN_POWER = 4.0
 # Loops are rooted in strong field: the powers of the field at the weaker and the stronger foot, and its range in gauss.
 FOOT_POWERS, FOOT_FIELD = (1.0, 1.5), (10.0, 300.0)
 # The share of curves' ends that are at a foot, and how near in Mm. The others may be anywhere on the line.
-FOOT_SHARE, FOOT_REACH = 0.35, 4.0
+FOOT_SHARE, FOOT_REACH = 0.2, 4.0
 # The same share for a curve that the tracer is sure is whole.
 WHOLE_FOOT_SHARE = 0.95
 # In Mm: what a line that is longer, or open, counts as beyond each end.
 LONGEST_REST = 400.0
+# In Mm. A curve that overshoots its foot plunges steeply, so an end counts as no further below the surface than this.
+DEEPEST_END = 8.0
 
 
 def log_prior(placed: Placed, model: FieldModel, strengths: np.ndarray, widths: np.ndarray, whole: np.ndarray) -> np.ndarray:
@@ -34,6 +38,7 @@ def log_prior(placed: Placed, model: FieldModel, strengths: np.ndarray, widths: 
     # The charges' field, lest a fit make its own depth likelier by inventing currents.
     gauss = np.linalg.norm(model.field(points[:, :, 1::4]), axis=-1).mean(axis=-1)
     of_line = FIELD_POWER * np.log(gauss) + HEIGHT_POWER * np.log(height) + LENGTH_POWER * np.log(length)
+    of_line += SEEN_POWER * np.log(placed.angles().seen).mean(axis=-1)
     of_feet = np.log(np.sort(np.clip(at_feet, *FOOT_FIELD), axis=-1)) @ FOOT_POWERS
 
     reach = (FOOT_REACH + 0.3 * widths)[..., None]
@@ -52,7 +57,7 @@ def _beyond_ends(placed: Placed, model: FieldModel, strengths: np.ndarray) -> tu
         return model.directions(np.take(strengths, lines // 2, axis=1), ways[lines])
 
     paths = trace(field_of, ends, model.radius, ROUGH)
-    feet, buried = paths.points[:, -1], np.minimum(np.linalg.norm(ends, axis=1) - model.radius, 0)
+    feet, buried = paths.points[:, -1], np.clip(np.linalg.norm(ends, axis=1) - model.radius, -DEEPEST_END, 0)
     rests = np.where(paths.has_landed, np.minimum(lengths(paths.points), LONGEST_REST) + buried, LONGEST_REST)
     gauss = np.abs(dot(model.field(feet), unit_vectors(feet))) * paths.has_landed
     return rests.reshape(placed.ends.shape[:-1]), gauss.reshape(placed.ends.shape[:-1])

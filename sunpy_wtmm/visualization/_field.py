@@ -62,7 +62,7 @@ def plot_field_lines(
     if axes is None:
         axes = plt.figure(figsize=(7.5, 6.5), layout="constrained").add_subplot(projection=_north_up(view))
     geometry = Geometry(solar_axes(axes, None).wcs, (0, 0))
-    shown = Anchors.at_places(pieces.points.reshape(-1, 3), view).pixels_in(geometry)
+    shown = Anchors.at_places(pieces.ground.reshape(-1, 3), view).pixels_in(geometry)
     if np.isfinite(shown).any():
         _draw_magnetogram(axes, flux, geometry, shown)
 

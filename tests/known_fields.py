@@ -18,7 +18,9 @@ def winding_sources(seed):
         for place, charge, rate in zip(CENTRE + places @ AXES, charges, rates, strict=True):
             offset = points - place
             swirl = rate * np.cross(AXES[2], offset)
-            total += charge * (unit_vectors(offset) + swirl) / (dot(offset, offset) * (1 + dot(swirl, swirl)))[..., None]
+            total += (
+                charge * (unit_vectors(offset) + swirl) / (dot(offset, offset) * (1 + dot(swirl, swirl)))[..., None]
+            )
         return total
 
     return field

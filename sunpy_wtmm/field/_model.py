@@ -1,8 +1,9 @@
 """
 A region's field: a potential field, and currents that flow along the field's own lines.
 
-The flux is gathered into patches. Each has two *strengths* for the loops to tell: the twist α of the flux tube that
-leaves it, and the share by which the magnetogram is wrong there. The field is linear in them while the tubes stay put.
+The flux is gathered into patches. The loops are to tell the *strengths*: the twist α of the flux tube from each patch,
+and the faults, which are errors of the patches' flux and loose currents. The field is linear in them while the tubes
+stay put.
 """
 
 from dataclasses import dataclass, replace
@@ -29,7 +30,7 @@ COMMON_TWIST, LOCAL_TWIST, TWIST_LENGTH = 0.008, 0.012, 30.0
 # The share by which a patch's flux may be wrong, from noise, saturation and the passing of time.
 FLUX_ERROR = 0.1
 # Loose currents: at how many places, about which heights and how wide in Mm, and by what share each changes the field.
-LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.12
+LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.1
 
 
 class Patches(NamedTuple):
@@ -45,7 +46,7 @@ class Patches(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FieldModel:
-    """Fields are in gauss, at Stonyhurst Cartesian points in Mm. Strengths are the twists, and then the flux errors."""
+    """Fields are in gauss, at Stonyhurst Cartesian points in Mm. Strengths are the twists, and then the faults."""
 
     surface: Surface
     patches: Patches

@@ -15,11 +15,11 @@ from ._tracing import ROUGH, Directions, trace
 # the field at the curve, of its height, and of the line's length. Loops fade over a height in Mm.
 FIELD_POWER, HEIGHT_POWER, LENGTH_POWER, SCALE_HEIGHT = 1.5, 1.3, 1.5, 45.0
 # A line that runs towards the observer makes a short curve: the power of the share of the field across the sight line.
-SEEN_POWER = 4.0
+SEEN_POWER = 2.0
 # Loops are rooted in strong field: the powers of the field at the weaker and the stronger foot, and its range in gauss.
 FOOT_POWERS, FOOT_FIELD = (1.0, 1.5), (10.0, 300.0)
 # The share of curves' ends that are at a foot, and how near in Mm. The others may be anywhere on the line.
-FOOT_SHARE, FOOT_REACH = 0.2, 4.0
+FOOT_SHARE, FOOT_REACH = 0.15, 4.0
 # The same share for a curve that the tracer is sure is whole.
 WHOLE_FOOT_SHARE = 0.95
 # In Mm: what a line that is longer, or open, counts as beyond each end.
@@ -28,7 +28,9 @@ LONGEST_REST = 400.0
 DEEPEST_END = 8.0
 
 
-def log_prior(placed: Placed, model: FieldModel, strengths: np.ndarray, widths: np.ndarray, whole: np.ndarray) -> np.ndarray:
+def log_prior(
+    placed: Placed, model: FieldModel, strengths: np.ndarray, widths: np.ndarray, whole: np.ndarray
+) -> np.ndarray:
     """Weigh trials, each of which stands for a stretch of the sight line with the given width."""
     rests, at_feet = _beyond_ends(placed, model, strengths)
     points = placed.points[:, :, :SAMPLES]

@@ -15,13 +15,12 @@ STRAY_SIZES = np.array([0.015, 0.05, 0.15, 0.45])
 STRAY_SHARES = np.array([0.1, 0.4, 0.4, 0.1])
 # In Mm: the distance over which a stray keeps its direction.
 STRAY_LENGTH = 80.0
-KP = 1.5
 
 
 def correlation(points: np.ndarray, others: np.ndarray) -> np.ndarray:
     """Give a stray's correlation between each of a row of points and each of another."""
     squares = dot(points, points)[..., None] + dot(others, others)[..., None, :] - 2 * points @ others.swapaxes(-1, -2)
-    return (1 + squares / STRAY_LENGTH**2) ** -KP
+    return (1 + squares / STRAY_LENGTH**2) ** -1.5
 
 
 def stray_covariance(placed: Placed, angles: Angles) -> np.ndarray:

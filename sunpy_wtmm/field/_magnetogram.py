@@ -168,6 +168,9 @@ def _geometry(smap: GenericMap) -> Geometry:
     with warnings.catch_warnings():
         # That a map of the surface distorts loops does not matter here.
         warnings.filterwarnings("ignore", "This Map is a projection", WTMMWarning)
+        if smap.coordinate_system[0].startswith(("CR", "HG")):
+            # Nor does who saw it.
+            warnings.filterwarnings("ignore", "Missing metadata for observer")
         geometry = Geometry.of_map(smap)
     if not (geometry.is_on_sky or geometry.is_on_surface):
         raise ValueError(f"The magnetogram's frame is {geometry.frame.name}. Use one in solar coordinates.")

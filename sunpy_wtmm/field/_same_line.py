@@ -18,7 +18,9 @@ def first_on_same_line(pieces: Pieces, lines: list[np.ndarray | None]) -> np.nda
     fitted = np.flatnonzero([line is not None for line in lines])
     for index, line in enumerate(lines):
         if line is not None:
-            passes |= {(index, int(fitted[other])): miss for other, miss in _passed(pieces, index, line, fitted).items()}
+            passes |= {
+                (index, int(fitted[other])): miss for other, miss in _passed(pieces, index, line, fitted).items()
+            }
     mutual = [(miss + passes[b, a], a, b) for (a, b), miss in passes.items() if a < b and (b, a) in passes]
     firsts = np.arange(len(pieces))
     for _, a, b in sorted(mutual):

@@ -155,6 +155,6 @@ def test_what_cannot_be_searched_is_named(running, count, options, message):
 
 def test_real_waves_run_out_of_a_fan_below_the_speed_of_sound(real):
     maps = [read_map(path) for path in sorted(real("aia_12s").glob("*.fits"))[2::3]]
-    outwards = [[[275, 115], [270, 80], [268, 42]], [[288, 123], [310, 90], [320, 45]]]
+    outwards = [[[275, 115], [270, 80], [268, 42]], [[288, 123], [304, 108], [314, 89], [319, 68], [320, 45]]]
     table = wtmm.find_propagating_waves(maps, as_loops(outwards, maps[16]), remove_jitter=False)
     assert np.all((table["speed"] > 40 * KM_PER_S) & (table["speed"] < 150 * KM_PER_S))

@@ -29,8 +29,8 @@ REGION_SIZE = 450.0
 MISS_IN_ERRORS, MISS_SHARE = 10.0, 0.05
 # ...and the region's field runs within this angle of the curve. A random direction is 45° off.
 WORST_MISALIGNMENT = np.radians(40)
-# The median misalignment is 9° in AR 11158, up to 16° with synoptic maps, and over 20° with a mirrored magnetogram.
-UNEXPLAINED = np.radians(17)
+# The misalignment's upper quartile is 18° in AR 11158, and over 28° with a mirrored magnetogram.
+UNEXPLAINED = np.radians(25)
 # A line has left the magnetogram if a foot has, or this share of it: less may be a few missing pixels.
 MOST_UNCOVERED = 0.1
 
@@ -44,7 +44,7 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
 
     One field is fitted to all the curves of a region: the magnetogram's potential field, and currents along the
     field's own lines, whose twist differs from place to place. Each curve then gets the line of that field which runs
-    along it, bent by what little the field still misses.
+    along it, bent by what the field still misses.
 
     Real heights and lengths rest on this model, and have met no independent measurement.
 
@@ -168,11 +168,11 @@ def _statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magn
 
 def _warn_if_unexplained(misalignments: np.ndarray) -> None:
     """Judge by the region's one field: a line on its own can be bent to follow almost any curve."""
-    if len(misalignments) and not (typical := np.median(misalignments)) <= UNEXPLAINED:
+    if len(misalignments) and not (typical := np.percentile(misalignments, 75)) <= UNEXPLAINED:
         warnings.warn(
-            f"The magnetogram does not explain the loops: the best field found runs {np.degrees(typical):.0f}° from "
-            "half of them, where about 10° is usual. Do not trust the lines. Check the magnetogram's date, pointing "
-            "and orientation, and that the curves are loops.",
+            f"The magnetogram does not explain the loops: the best field found runs {np.degrees(typical):.0f}° or more "
+            "from a quarter of them, where 15° is usual. Do not trust the lines. Check the magnetogram's date, "
+            "pointing and orientation, and that the curves are loops.",
             WTMMWarning,
             stacklevel=3,
         )

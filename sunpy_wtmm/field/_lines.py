@@ -18,8 +18,9 @@ from ._tracing import FINE, Directions, trace
 DRAWS = 10
 # In Mm, between a line's points.
 SPACING = 1.0
-# In radians: the stray that any line may use to follow its curve.
-LEAST_STRAY = 0.03
+# The stray that any line may use to follow its curve: its size in radians, and its length in Mm. It is suppler than
+# in the fit, or a large turn that is needed at one end would carry the line off the rest.
+LEAST_STRAY, BEND_LENGTH = 0.3, 35.0
 # What the draws miss, since they share the model's faults: shares of the length, and of the way from the middle.
 LENGTH_FLOOR, PLACE_FLOOR = 0.05, 0.05
 
@@ -81,7 +82,7 @@ def _strays(pieces: Pieces, placed: Placed, sizes: np.ndarray) -> np.ndarray:
     """Give what each sample must add to the direction of the field about it, for that to follow the curve."""
     now = placed.angles()
     noise = pieces.variances(now) / sizes[..., None] ** 2
-    covariance = stray_covariance(placed, now) + noise[..., None] * np.eye(noise.shape[-1])
+    covariance = stray_covariance(placed, now, BEND_LENGTH) + noise[..., None] * np.eye(noise.shape[-1])
     return -np.linalg.solve(covariance, now.angles[..., None]) * now.turning
 
 
@@ -95,7 +96,11 @@ def _traced(
     def field_of(halves: np.ndarray) -> Directions:
         of_model = model.directions(np.take(strengths, halves // 2, axis=1), ways[halves])
         near, added = samples[halves // 2], strays[halves // 2] * ways[halves, None, None]
-        return lambda points: unit_vectors(of_model(points) + (correlation(points[:, None], near) @ added)[:, 0])
+
+        def directions(points: np.ndarray) -> np.ndarray:
+            return unit_vectors(of_model(points) + (correlation(points[:, None], near, BEND_LENGTH) @ added)[:, 0])
+
+        return directions
 
     paths = trace(field_of, samples[:, MIDDLE].repeat(2, axis=0), model.radius, FINE)
     halves = [points[:size] for points, size in zip(paths.points, paths.sizes, strict=True)]

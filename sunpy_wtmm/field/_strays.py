@@ -17,13 +17,13 @@ STRAY_SHARES = np.array([0.1, 0.4, 0.4, 0.1])
 STRAY_LENGTH = 80.0
 
 
-def correlation(points: np.ndarray, others: np.ndarray) -> np.ndarray:
+def correlation(points: np.ndarray, others: np.ndarray, length: float) -> np.ndarray:
     """Give a stray's correlation between each of a row of points and each of another."""
     squares = dot(points, points)[..., None] + dot(others, others)[..., None, :] - 2 * points @ others.swapaxes(-1, -2)
-    return (1 + squares / STRAY_LENGTH**2) ** -1.5
+    return (1 + squares / length**2) ** -1.5
 
 
-def stray_covariance(placed: Placed, angles: Angles) -> np.ndarray:
+def stray_covariance(placed: Placed, angles: Angles, length: float = STRAY_LENGTH) -> np.ndarray:
     """Give the covariance, among a curve's samples, of the angles that a stray of one radian makes."""
     normals = placed.normals / angles.seen[..., None]
-    return correlation(placed.points, placed.points) * (normals @ normals.swapaxes(-1, -2))
+    return correlation(placed.points, placed.points, length) * (normals @ normals.swapaxes(-1, -2))

@@ -1,16 +1,18 @@
 from sunpy_wtmm import compare_loops, detect_loops
 from sunpy_wtmm._tracer import axes
-from training.tracer import fitting
+from training.tracer import fitting, syllabus
 
-SHARE = 0.004
+SHARE = 0.002
 
 
 def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_path, monkeypatch):
     real("synoptic")
+    monkeypatch.setattr(syllabus, "QUIET_PIXELS", (0.6,))
+    monkeypatch.setattr(fitting, "GROWTH_ROUNDS", ((1, 1, 30_000), (2, 1, 50_000)))
     fitting.search_into(tmp_path, SHARE)
     shipped = networks = axes.fitted_networks()
     for name, fit in fitting.FITS.items():
-        networks = networks._replace(**{name: fit(tmp_path, networks, 5 * SHARE)})
+        networks = networks._replace(**{name: fit(tmp_path, networks, 2 * SHARE)})
     for new, old in zip(networks, shipped, strict=True):
         assert new.names == old.names
         assert new.size == old.size

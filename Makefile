@@ -21,7 +21,7 @@ lint: $(VENV)/.with-lint
 	$(BIN)/mypy
 
 benchmarks: $(VENV)/.with-benchmarks
-	for name in speed accuracy preprocessing masks measurement plasma stereo field networks waves propagation; do PYTHONPATH=. $(BIN)/python benchmarks/$$name.py || exit; done
+	for name in speed accuracy whole_loops preprocessing masks measurement plasma stereo field networks waves propagation; do PYTHONPATH=. $(BIN)/python benchmarks/$$name.py || exit; done
 
 # Stereo learns from the tracer's curves, so it comes after it.
 weights: $(VENV)/.core

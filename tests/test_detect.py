@@ -243,6 +243,7 @@ def test_no_loop_runs_through_the_eastern_spot_of_trace(trace):
 
 
 def test_quiet_sun_has_far_fewer_loops_than_active_regions(real):
+    # Half of these cut-outs also served to fit the networks.
     def traced(folder):
         paths = sorted(real(folder).glob("*.fits"))[::3]
         return sum(wtmm.detect_loops(read_map(path)).summary["length"].sum() for path in paths)

@@ -29,7 +29,8 @@ REGION_SIZE = 450.0
 MISS_IN_ERRORS, MISS_SHARE = 10.0, 0.05
 # ...and the region's field runs within this angle of the curve. A random direction is 45° off.
 WORST_MISALIGNMENT = np.radians(40)
-# The misalignment's upper quartile is 18° in AR 11158, and over 28° with a mirrored magnetogram.
+# The misalignment's upper quartile is 16 to 19° for 100 or more curves in AR 11158, and 27° or more with a wrong
+# magnetogram. With half as many curves the two overlap.
 UNEXPLAINED = np.radians(25)
 # A line has left the magnetogram if a foot has, or this share of it: less may be a few missing pixels.
 MOST_UNCOVERED = 0.1

@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .progress import announce_compiling
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums are never reordered, so a pixel gets the same value wherever it falls in a tile.
@@ -77,13 +79,16 @@ class _ForgivingCache:
         return getattr(self._cache, name)
 
     def load_overload(self, *arguments: Any) -> Any:
+        loaded = None
         try:
-            return self._load(*arguments)
+            loaded = self._load(*arguments)
         except Exception:  # Unpickling damaged bytes can raise anything.
             # Saving reads the index first, so a damaged one would never be replaced.
             with suppress(Exception):
                 self._cache.flush()
-            return None
+        if loaded is None:
+            announce_compiling()
+        return loaded
 
     def save_overload(self, *arguments: Any) -> None:
         with suppress(Exception):

@@ -8,6 +8,7 @@ import numba
 import pytest
 
 from sunpy_wtmm._runtime import compiled
+from sunpy_wtmm._runtime.progress import announce_compiling
 from sunpy_wtmm._wavelets.stencils import correlate_into
 
 SOURCE = """
@@ -57,6 +58,14 @@ def test_no_writable_folder_or_a_full_disk_only_costs_time(fresh, monkeypatch, s
 
     monkeypatch.setattr(step, fail)
     assert (fresh(), fresh()) == (0, 0)
+
+
+def test_someone_who_waits_is_told_of_compiling_once(fresh, monkeypatch, capsys):
+    monkeypatch.setitem(sys.modules, "ipykernel", None)
+    for times in (1, 0):
+        announce_compiling.cache_clear()
+        fresh()
+        assert capsys.readouterr().err.count("is compiling") == times
 
 
 def test_a_numba_with_another_kind_of_cache_still_compiles(fresh, monkeypatch):

@@ -31,7 +31,6 @@ def run(options: Namespace) -> int:
             raise
         smap = wtmm.data.simulated_region().map
         print("Using the package's own simulated active region. For the paper's TRACE image, pass --download.")
-    print("The first run after installing compiles for some seconds.\n", flush=True)
     found = {"Edges (the paper's method)": wtmm.detect_edges(smap), "Loop axes": wtmm.detect_loops(smap)}
     print(f"{'':28}{'curves':>7}{'over 70 px':>12}{'longest, px':>13}{'slope':>16}")
     for name, loops in found.items():

@@ -55,13 +55,11 @@ def by_score(least: float, seen: dict[str, np.ndarray]) -> np.ndarray:
 
 
 def gains(scenes: list) -> None:
-    """Replace each of the first three networks by a plain rule."""
+    """Replace each of the first two networks by a plain rule."""
     report("All networks", scenes)
     for least in LEAST_SCORES:
         with replacing("samples", partial(by_score, least)):
             report(f"Candidates kept above a score of {least}, and never cut", scenes)
-    with replacing("joins", lambda seen: 3 - 2 * seen["aside, near"][None] - seen["gap, near"] - seen["turn, near"]):
-        report("Ends joined if near and in line", scenes)
     with mock.patch.object(axes, "grow", lambda loops, *_: list(loops)):
         report("No growth", scenes)
 

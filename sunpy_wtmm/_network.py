@@ -12,12 +12,10 @@ from typing import Self
 
 import numpy as np
 
-from ._runtime.compiled import compiled
+from ._runtime.threads import one_blas_thread
 
 # Cases go through so many at a time, which bounds the memory and keeps them in the processor's cache.
-BATCH = 2048
-# A network with a layer of this many sums is quicker case by case, at least for the few cases of one loop.
-WIDE = 200
+BATCH = 512
 
 Features = Mapping[str, np.ndarray]
 
@@ -41,13 +39,12 @@ class Network:
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """Give a row of outputs for each row of inputs."""
         outputs = np.empty((len(inputs), self.layers[-1].shape[1]), np.float32)
-        is_wide = self.layers[0].shape[1] >= WIDE
-        apply, turned = (_wide_sums, np.asarray) if is_wide else (_weighted_sums, np.transpose)
-        for start in range(0, len(inputs), BATCH):
-            values = np.ascontiguousarray(turned(self.standardised(inputs[start : start + BATCH])))
-            for layer in self.layers[:-1]:
-                values = apply(layer, values, np.float32(0))
-            outputs[start : start + BATCH] = turned(apply(self.layers[-1], values, np.float32(-np.inf)))
+        with one_blas_thread():
+            for start in range(0, len(inputs), BATCH):
+                values = self.standardised(inputs[start : start + BATCH])
+                for layer in self.layers[:-1]:
+                    values = np.maximum(values @ layer[:-1] + layer[-1], 0)
+                outputs[start : start + BATCH] = values @ self.layers[-1][:-1] + self.layers[-1][-1]
         return outputs
 
     def answer(self, features: Features) -> np.ndarray:
@@ -77,51 +74,3 @@ class Network:
 def load_network(path: Path) -> Network:
     """Read a file of weights once."""
     return Network.read(path)
-
-
-@compiled
-def _weighted_sums(layer: np.ndarray, values: np.ndarray, floor: np.float32) -> np.ndarray:
-    """Apply a layer to a column per case. BLAS would spin its threads, and its sums would depend on their number."""
-    inputs, cases = values.shape
-    sums = np.empty((layer.shape[1], cases), np.float32)
-    for output in range(len(sums)):
-        total = sums[output]
-        for case in range(cases):
-            total[case] = layer[inputs, output]
-        # Four inputs at a time, so that the total is loaded and stored less often.
-        for k in range(0, inputs - 3, 4):
-            a, b, c, d = layer[k, output], layer[k + 1, output], layer[k + 2, output], layer[k + 3, output]
-            first, second, third, fourth = values[k], values[k + 1], values[k + 2], values[k + 3]
-            for case in range(cases):
-                total[case] += a * first[case] + b * second[case] + c * third[case] + d * fourth[case]
-        for k in range(inputs - inputs % 4, inputs):
-            for case in range(cases):
-                total[case] += layer[k, output] * values[k, case]
-        for case in range(cases):
-            total[case] = max(total[case], floor)
-    return sums
-
-
-@compiled
-def _wide_sums(layer: np.ndarray, values: np.ndarray, floor: np.float32) -> np.ndarray:
-    """Apply a layer to a row per case, and skip the many inputs that the layer before has rectified to zero."""
-    cases, inputs = values.shape
-    sums = np.empty((cases, layer.shape[1]), np.float32)
-    rows, factors = np.zeros(inputs + 4, np.uint32), np.empty(inputs + 4, np.float32)
-    for case in range(cases):
-        count = 0
-        for k in range(inputs):
-            rows[count], factors[count] = k, values[case, k]
-            count += values[case, k] != 0
-        factors[count : count + 4] = 0
-        total = sums[case]
-        for output in range(len(total)):
-            total[output] = layer[inputs, output]
-        for k in range(0, count, 4):
-            a, b, c, d = factors[k], factors[k + 1], factors[k + 2], factors[k + 3]
-            p, q, r, s = rows[k], rows[k + 1], rows[k + 2], rows[k + 3]
-            for j in range(len(total)):
-                total[j] += a * layer[p, j] + b * layer[q, j] + c * layer[r, j] + d * layer[s, j]
-        for output in range(len(total)):
-            total[output] = max(total[output], floor)
-    return sums

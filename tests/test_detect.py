@@ -133,8 +133,8 @@ def without_loops(seed):
 
 def test_moss_points_and_defects_give_only_a_rare_short_curve():
     lengths = np.concatenate([wtmm.detect_loops(without_loops(seed)).summary["length"] for seed in range(8)])
-    assert len(lengths) <= 4
-    assert np.all(lengths < 25 * PIXEL)
+    assert len(lengths) <= 1
+    assert lengths.sum() < 30 * PIXEL
 
 
 @pytest.mark.parametrize("radius", [0.975, 1.008, 1.06])
@@ -202,7 +202,7 @@ def test_same_loops_whichever_way_the_image_is_stored(region, turns, mirror):
 
 def test_same_loops_for_any_tiles_and_threads(region, monkeypatch):
     expected = np.concatenate(pixels(wtmm.detect_loops(region.map, threads=1)))
-    monkeypatch.setattr(filter_bank, "TILE", 100)
+    monkeypatch.setattr(filter_bank, "TILE", 25)
     np.testing.assert_array_equal(np.concatenate(pixels(wtmm.detect_loops(region.map, threads=3))), expected)
 
 

@@ -10,12 +10,12 @@ from .flat import (
     medians,
     starts_from_sizes,
 )
-from .resampling import EvenPoints, Samples
+from .resampling import EvenPoints, EvenSamples
 
 __all__ = [
     "Curves",
     "EvenPoints",
-    "Samples",
+    "EvenSamples",
     "arc_lengths",
     "cells_at",
     "directions",

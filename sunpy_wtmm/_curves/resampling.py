@@ -10,7 +10,7 @@ from .flat import directions, interpolate_rows, starts_from_sizes
 SHORTEST_SEGMENT = 1e-9
 
 
-class Samples(NamedTuple):
+class EvenSamples(NamedTuple):
     """
     Evenly spaced points on the stretches of many curves. Each stretch has two or more.
 
@@ -78,7 +78,7 @@ class EvenPoints(NamedTuple):
     @classmethod
     def of(cls, points: np.ndarray, starts: np.ndarray, spacing: float, reach: int = 2) -> Self:
         """Resample the curves that begin at ``starts``; ``reach`` is as for `directions`."""
-        samples = Samples.of(points, starts, spacing)
+        samples = EvenSamples.of(points, starts, spacing)
         return cls(samples.points, directions(samples.points, reach, samples.starts), samples.curves, len(starts) - 1)
 
 

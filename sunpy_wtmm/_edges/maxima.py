@@ -39,7 +39,7 @@ def find_maxima(image: np.ndarray, sigma: float, allowed: np.ndarray, threads: i
 
     def in_strip(top: int) -> EdgeMaxima:
         bottom = min(top + step, height)
-        strip = window(image, slice(top, bottom), slice(0, width), derivative_reach(sigma) + _RIM, "odd")
+        strip = window(image, slice(top, bottom), slice(0, width), derivative_reach(sigma) + _RIM)
         by_name = derivatives(strip, sigma, 3)
         f = tuple(by_name[name].ravel() for name in _DERIVATIVES)
         n, n_prime = np.empty((2, len(f[0])), np.float32)

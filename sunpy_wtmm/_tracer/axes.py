@@ -2,8 +2,8 @@
 Loop axes, in three stages.
 
 1. A generous search finds candidates.
-2. Networks cut them where they leave a loop or change to another, and join the pieces.
-3. The loops that were so seen are grown towards their feet, fitted anew, and told to be whole or not.
+2. A network cuts them into pieces, where they leave a loop or change to another.
+3. The pieces are joined across gaps, grown towards their feet, spliced where they meet, and told to be whole or not.
 """
 
 import math
@@ -17,21 +17,20 @@ from .._curves import cells_at
 from .._network import Features, Network, load_network
 from .classify.artefacts import Artefacts, Landmarks, on_artefacts
 from .classify.features import sample_features
-from .classify.join_features import join_features
-from .classify.joining import choose_joins, joined_tube
-from .classify.pieces import Ends, find_pieces, possible_joins
+from .classify.pieces import cut_into_pieces
 from .classify.samples import Samples
 from .complete.feet import end_features, is_cut_off
 from .complete.footpoint_clusters import cut_at_clusters
 from .complete.growth import grow
-from .complete.overlaps import merge_overlaps
+from .complete.overlaps import without_parts
+from .complete.splicing import bridged, spliced
 from .grid import Grid
 from .search.candidates import AMONG_OTHERS, FINALLY, Candidate, Tracer
 from .search.tubes import ERROR, FLUX, SIGMA, X, Y
 
 WEIGHTS = Path(__file__).with_name("weights")
-# The evidence, summed over samples, of a loop whose significance is 1.
-SIGNIFICANT_EVIDENCE = 10.0
+# A piece is kept at this share of the least significance of a loop, as it may yet be spliced to others.
+LEAST_PIECE = 0.25
 # The log odds that are given to a sample on the limb or another artefact, whatever its features say.
 ON_ARTEFACT_ODDS = -10.0
 
@@ -40,7 +39,6 @@ class Networks(NamedTuple):
     """The tracer's networks, in the order in which they are asked, and fitted."""
 
     samples: Network
-    joins: Network
     growth: Network
     feet: Network
 
@@ -65,7 +63,7 @@ def find_axes(tracer: Tracer, landmarks: Landmarks, sensitivity: float) -> list[
         return []
     is_artefact = on_artefacts(samples, tracer.grid, landmarks)
     odds = sample_odds(samples, sample_features(samples, tracer, landmarks), is_artefact, networks)
-    seen = seen_loops(samples, odds, tracer, networks, sensitivity)
+    seen = seen_pieces(samples, odds, tracer, sensitivity)
     loops = completed_loops(seen, Artefacts(samples, is_artefact, tracer.grid), tracer, networks, sensitivity)
     if not loops:
         return []
@@ -84,44 +82,31 @@ def sample_odds(samples: Samples, features: Features, on_artefact: np.ndarray, n
     return odds
 
 
-def seen_loops(
-    samples: Samples, odds: np.ndarray, tracer: Tracer, networks: Networks, sensitivity: float
-) -> list[Candidate]:
-    """Cut and join the candidates, and fit the loops that are significant. Their score is their significance."""
+def seen_pieces(samples: Samples, odds: np.ndarray, tracer: Tracer, sensitivity: float) -> list[Candidate]:
+    """Cut the candidates, and fit the pieces that are worth growing. Their score is their significance."""
     on_loop, changes = odds
-    least_odds = -math.log(sensitivity)
-    pieces = find_pieces(samples, on_loop - least_odds, changes)
-    ends = Ends.of(samples, pieces)
-    a, b = possible_joins(ends, tracer.grid.unit)
-    [join_odds] = networks.joins.answer(join_features(samples, tracer, pieces, ends, a, b, odds))
-
-    # A sample that is barely kept adds nothing, so that length alone does not make a doubtful curve significant.
-    evidence = np.logaddexp(0, on_loop) - np.logaddexp(0, least_odds)
-    totals = np.append(0, np.cumsum(evidence)) / SIGNIFICANT_EVIDENCE
-    shares = totals[pieces[:, 1] + 1] - totals[pieces[:, 0]]
-    loops = []
-    for entries in choose_joins(a, b, join_odds, ends):
-        members = [entry // 2 for entry in entries]
-        significance = float(shares[members].sum())
-        if significance * sensitivity >= 1:
-            main = samples.candidates[samples.owner[pieces[max(members, key=shares.__getitem__), 0]]]
-            loops.append(Candidate(joined_tube(entries, samples, ends), main.band, main.scale, significance))
-    loops.sort(key=lambda loop: -loop.score)
-    tracer.refit(loops, AMONG_OTHERS)
-    return loops
+    pieces = cut_into_pieces(samples, on_loop, changes, least_odds=-math.log(sensitivity))
+    pieces = _best_first(pieces, LEAST_PIECE / sensitivity)
+    tracer.refit(pieces, AMONG_OTHERS)
+    return pieces
 
 
 def completed_loops(
     seen: list[Candidate], artefacts: Artefacts, tracer: Tracer, networks: Networks, sensitivity: float
 ) -> list[Candidate]:
-    """Grow the loops that were seen, drop those that are then part of another, and fit them a last time."""
+    """Grow the pieces, make one loop of those that then lie on each other, and fit the loops a last time."""
     if not seen:
         return []
-    loops = merge_overlaps(seen, grow(seen, artefacts, tracer, networks.growth), tracer.grid.unit)
+    loops = grow(bridged(seen, tracer.grid.unit), artefacts, tracer, networks.growth)
+    loops = without_parts(spliced(loops, tracer.grid.unit), tracer.grid.unit)
     loops = cut_at_clusters(loops, seen, tracer.grid.unit)
-    loops = sorted((loop for loop in loops if loop.score * sensitivity >= 1), key=lambda loop: -loop.score)
+    loops = _best_first(loops, 1 / sensitivity)
     tracer.refit(loops, FINALLY)
     return loops
+
+
+def _best_first(loops: list[Candidate], least_score: float) -> list[Candidate]:
+    return sorted((loop for loop in loops if loop.score >= least_score), key=lambda loop: -loop.score)
 
 
 def _feet(loops: list[Candidate], tracer: Tracer, networks: Networks) -> tuple[np.ndarray, np.ndarray]:

@@ -37,9 +37,9 @@ def zoom_for(pixel: float, shape: tuple[int, ...]) -> float:
 
 @dataclass(frozen=True)
 class Grid:
-    """An image, subdivided and with a margin before its first row and column."""
+    """The pixels of an image that is subdivided, and has a margin before its first row and column."""
 
-    image: np.ndarray
+    shape: tuple[int, ...]
     gaps: np.ndarray | None
     margin: tuple[int, int]
     """In x and y."""
@@ -49,8 +49,8 @@ class Grid:
     """The side of a pixel of about the usual size, in the grid's."""
 
     @classmethod
-    def of(cls, image: np.ndarray, gaps: np.ndarray | None, zoom: float) -> Self:
-        """Lay out an image."""
+    def lay_out(cls, image: np.ndarray, gaps: np.ndarray | None, zoom: float) -> tuple[Self, np.ndarray]:
+        """Choose the grid for an image, and give the image on it."""
         pixel, unit = int(max(zoom, 1)), int(max(1 / zoom, 1))
         # A lone bright pixel may be a particle hit, which the next frame lacks.
         spots = np.minimum(image[:-1, :-1], image[1:, 1:])
@@ -62,12 +62,13 @@ class Grid:
         if gaps is not None:
             nearest = [(np.arange(size) + pixel // 2) // pixel for size in image.shape]
             gaps = np.pad(gaps[nearest[0]][:, nearest[1]] if pixel > 1 else gaps, margins, mode="reflect")
-        return cls(np.pad(image, margins, mode="reflect"), gaps, (margin_x, margin_y), pixel, unit)
+        image = np.pad(image, margins, mode="reflect")
+        return cls(image.shape, gaps, (margin_x, margin_y), pixel, unit), image
 
     @cached_property
     def outside(self) -> np.ndarray:
         """True in the margin and the gaps."""
-        outside = np.zeros(self.image.shape, bool) if self.gaps is None else self.gaps.copy()
+        outside = np.zeros(self.shape, bool) if self.gaps is None else self.gaps.copy()
         outside[: self.margin[1]] = outside[:, : self.margin[0]] = True
         return outside
 

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._runtime.compiled import compiled
-from .._runtime.threads import map_on_threads
+from .._runtime.threads import map_on_rows, map_on_threads
 from .filter_bank import ANGLES, BLOCK, filter_blocks
-from .gaussian import level_blur, pyramid, smooth
+from .gaussian import level_blur, pyramid, smooth, smooth_row, smoothing_weights
 
 # The smoothing of the bands, in their own pixels. The first resolves loops as thin as a telescope's blur; the second
 # is twice as wide, and each further one doubles that on a grid half as fine.
@@ -26,9 +26,9 @@ CLUTTER_FLOOR, ROUNDING = 0.02, 1e-5
 QUANTUM_FLOOR = 0.25
 # The share of the clutter that stays after loops are subtracted. Without noise, their model's errors would stand out.
 REMAINDER_FLOOR = 0.2
-# Clutter is the mean response in the direction of this rank from the weakest, which is low enough to miss the loops of
-# a crossing. It is averaged within a σ, in the band's pixels: a smaller one without the loops, to reach closer to moss.
-CLUTTER_RANK, IMAGE_REACH, REMAINDER_REACH = 3, 8.0, 5.0
+# Clutter is the mean response in the fourth weakest direction, which is low enough to miss the loops of a crossing. It
+# is averaged within a σ, in the band's pixels: a smaller one without the loops, to reach closer to moss.
+IMAGE_REACH, REMAINDER_REACH = 8.0, 5.0
 # A band on a smaller grid than this holds no loop.
 SMALLEST_GRID = 16
 
@@ -72,14 +72,15 @@ class Transform:
         """
         levels = int(max(halved, math.log2(min(widest / SIGMA, min(image.shape) / SMALLEST_GRID))))
         plans = [(image, 1, FINEST_SIGMA, 0.0)]
-        plans += [(each, 2**k, SIGMA, level_blur(k)) for k, each in enumerate(pyramid(image, levels, "even"))]
+        halvings = pyramid(image, levels, "even", self.threads)
+        plans += [(each, 2**k, SIGMA, level_blur(k)) for k, each in enumerate(halvings)]
         bands: list[tuple[Band, Maxima]] = []
         for level, step, sigma, blur in plans:
-            smoothed = smooth(level, math.sqrt(sigma**2 - blur**2))
+            smoothed = smooth(level, math.sqrt(sigma**2 - blur**2), threads=self.threads)
             if halved and len(bands) == 1:
                 smoothed, step, sigma = smoothed[::2, ::2].copy(), 2, sigma / 2
             activity, clutter, maxima = self._measure(smoothed, step, sigma, IMAGE_REACH, self._floor)
-            bands.append((Band(smoothed, clutter, *_grain(activity), float(step), sigma), maxima))
+            bands.append((Band(smoothed, clutter, *_grain(activity, self.threads), float(step), sigma), maxima))
         return bands
 
     def of_remainder(self, band: Band) -> tuple[Band, Maxima]:
@@ -112,28 +113,34 @@ def _fill_activity(activity: np.ndarray, gaps: np.ndarray) -> None:
 
 def _clutter(activity: np.ndarray, reach: float, threads: int) -> np.ndarray:
     """Average the response in a direction in which no loop runs: that is what texture and noise can do there."""
-    local = np.empty_like(activity)
-    map_on_threads(lambda k: np.copyto(local[k], smooth(activity[k], reach / BLOCK)), range(ANGLES), threads)
-    floor = CLUTTER_FLOOR * local.max(axis=0)
-    _sort_weakest(local, CLUTTER_RANK + 1)
-    return np.maximum(local[CLUTTER_RANK], floor)
+    clutter, weights = np.empty(activity.shape[1:], np.float32), smoothing_weights(reach / BLOCK)
+    shape = (*clutter.shape, ANGLES)
+    map_on_rows(lambda top, bottom: _clutter_rows(activity, weights, clutter, top, bottom), shape, threads)
+    return clutter
 
 
 @compiled
-def _sort_weakest(local: np.ndarray, count: int) -> None:
-    """Bring each block's weakest directions to the front. Whole rows at once are much faster than `numpy.partition`."""
-    for row in range(local.shape[1]):
-        for rank in range(count):
-            for other in range(rank + 1, len(local)):
-                low, high = local[rank, row], local[other, row]
-                for x in range(len(low)):
-                    low[x], high[x] = min(low[x], high[x]), max(low[x], high[x])
+def _clutter_rows(activity: np.ndarray, weights: np.ndarray, clutter: np.ndarray, top: int, bottom: int) -> None:
+    width = clutter.shape[1]
+    local = np.empty((ANGLES, width), np.float32)
+    for y in range(top, bottom):
+        for direction in range(ANGLES):
+            smooth_row(activity[direction], y, weights, local[direction])
+        for x in range(width):
+            first = second = third = fourth = np.float32(np.inf)
+            strongest = np.float32(0)
+            for direction in range(ANGLES):
+                value = local[direction, x]
+                fourth, third = min(fourth, max(third, value)), min(third, max(second, value))
+                second, first = min(second, max(first, value)), min(first, value)
+                strongest = max(strongest, value)
+            clutter[y, x] = max(fourth, np.float32(CLUTTER_FLOOR) * strongest)
 
 
-def _grain(activity: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _grain(activity: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:
+    def local_sum(weights: np.ndarray) -> np.ndarray:
+        return smooth(np.einsum("a,ayx->yx", weights, activity), GRAIN_SIGMA / BLOCK)
+
     doubled = np.arange(ANGLES, dtype=np.float32) * np.float32(2 * np.pi / ANGLES)
-    total, cos, sin = (
-        smooth(np.einsum("a,ayx->yx", weights, activity), GRAIN_SIGMA / BLOCK)
-        for weights in (np.ones_like(doubled), np.cos(doubled), np.sin(doubled))
-    )
+    total, cos, sin = map_on_threads(local_sum, [np.ones_like(doubled), np.cos(doubled), np.sin(doubled)], threads)
     return cos / (total + ROUNDING), sin / (total + ROUNDING)

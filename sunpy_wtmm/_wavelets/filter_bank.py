@@ -10,10 +10,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from .._runtime.compiled import compiled
+from .._runtime.compiled import compiled, internal
 from .._runtime.threads import map_on_threads
-from .gaussian import window
-from .stencils import Stencil, correlate_into, make_stencil
+from .gaussian import mirrored
+from .stencils import Stencil, correlate_into, make_stencil, one_of, stacked
 
 ANGLES = 16
 # In σ: the distance from the centre to either flank. Wider is more sensitive, narrower separates neighbours better.
@@ -22,9 +22,8 @@ FLANK = 2.2
 ALONG, ALONG_REACH = 5.0, 11.0
 # Results are kept per square block of this side.
 BLOCK = 4
-# The side of a tile: small enough for the processor's cache, large enough to keep threads busy. The result does not
-# depend on it.
-TILE = 512
+# In blocks: the side of a tile, which fits the processor's cache. The result does not depend on it.
+TILE = 96
 
 # The mean along the wavelet takes every second row, which is enough for a smoothed image.
 _ROW_STEP = 2
@@ -41,35 +40,20 @@ def filter_blocks(image: np.ndarray, sigma: float, threads: int) -> tuple[np.nda
     """
     rows, columns = (-(-size // BLOCK) for size in image.shape)
     activity, best = np.empty((ANGLES, rows, columns), np.float32), np.empty((4, rows, columns), np.float32)
-    upright, transposed = _stencils(FLANK * sigma, False), _stencils(FLANK * sigma, True)
-    margin = BLOCK + max(max(a.reach_x + b.reach_x, a.reach_y + _ROW_STEP * b.reach_y) for a, b in upright + transposed)
+    best[_RESPONSE] = -np.inf
 
-    def fill(blocks: tuple[slice, ...]) -> None:
-        block_y, block_x = blocks
-        in_y, in_x = (slice(BLOCK * each.start, BLOCK * each.stop) for each in blocks)
-        tile = window(image, in_y, in_x, margin, "even")
-        activity[_STEEP, block_y, block_x], steep = _filter_steeply(tile, margin, upright)
-        flat_activity, flat = _filter_steeply(tile.T, margin, transposed)
-        activity[_FLAT, block_y, block_x] = flat_activity.swapaxes(1, 2)
-        flat = flat[[_Y, _X, _ANGLE, _RESPONSE]].swapaxes(1, 2)
-        steep[_ANGLE] += _STEEP[0]
-        flat[_ANGLE] += _FLAT[0]
-        larger = np.where(steep[_RESPONSE] >= flat[_RESPONSE], steep, flat)
-        larger[_X] += in_x.start
-        larger[_Y] += in_y.start
-        larger[_ANGLE] *= np.pi / ANGLES
-        best[:, block_y, block_x] = larger
+    def fill(corner: tuple[int, int]) -> None:
+        for is_transposed in (False, True):
+            _filter_tile(image, *corner, is_transposed, *_stencils(FLANK * sigma, is_transposed), activity, best)
 
-    side = TILE // BLOCK
-    spans = ([slice(start, min(start + side, count)) for start in range(0, count, side)] for count in (rows, columns))
-    map_on_threads(fill, itertools.product(*spans), threads)
+    map_on_threads(fill, itertools.product(range(0, rows, TILE), range(0, columns, TILE)), threads)
     return activity, best
 
 
 @lru_cache
-def _stencils(flank: float, transposed: bool) -> list[tuple[Stencil, Stencil]]:
-    """Give the difference across and the mean along each steep direction, or each flat one as its transpose sees it."""
-    pairs = []
+def _stencils(flank: float, transposed: bool) -> tuple[Stencil, Stencil]:
+    """Give the differences across and the means along the steep directions; or the flat ones, transposed."""
+    differences, means = [], []
     for angle in np.pi / 2 - _FLAT * np.pi / ANGLES if transposed else _STEEP * np.pi / ANGLES:
         cos, sin = np.cos(angle), np.sin(angle)
         across = np.array([-flank, 0, flank])
@@ -77,48 +61,85 @@ def _stencils(flank: float, transposed: bool) -> list[tuple[Stencil, Stencil]]:
         rows = np.arange(-most, most + 1.0)
         along = rows * _ROW_STEP / sin
         weights = np.exp(-0.5 * (along / ALONG) ** 2)
-        difference = make_stencil(across * cos, -across * sin, np.array([-0.5, 1, -0.5]))
-        pairs.append((difference, make_stencil(rows, along * cos, weights / weights.sum())))
-    return pairs
-
-
-def _filter_steeply(
-    tile: np.ndarray, margin: int, stencils: list[tuple[Stencil, Stencil]]
-) -> tuple[np.ndarray, np.ndarray]:
-    tile = np.ascontiguousarray(tile)
-    height, width = (size - 2 * margin for size in tile.shape)
-    response = np.empty((len(stencils), height // BLOCK, width), np.float32)
-    for out, (across, along) in zip(response, stencils, strict=True):
-        ridges = np.empty((height // _ROW_STEP + 2 * along.reach_y, width + 2 * along.reach_x), np.float32)
-        top = margin + BLOCK // 2 - _ROW_STEP * along.reach_y - across.reach_y
-        correlate_into(ridges, tile, across, top, margin - along.reach_x - across.reach_x, _ROW_STEP)
-        correlate_into(out, ridges, along, 0, 0, BLOCK // _ROW_STEP)
-    activity = np.empty((len(stencils), height // BLOCK, width // BLOCK), np.float32)
-    best = np.empty((4, *activity.shape[1:]), np.float32)
-    _summarise(response, activity, best)
-    return activity, best
+        differences.append(make_stencil(across * cos, -across * sin, np.array([-0.5, 1, -0.5])))
+        means.append(make_stencil(rows, along * cos, weights / weights.sum()))
+    return stacked(differences), stacked(means)
 
 
 @compiled
-def _summarise(response: np.ndarray, activity: np.ndarray, best: np.ndarray) -> None:
-    directions, rows, width = response.shape
-    peak, where = np.empty(width, np.float32), np.empty(width, np.int32)
-    for row in range(rows):
-        for x in range(width):
-            peak[x], where[x] = -np.inf, 0
-        for direction in range(directions):
-            values, means = response[direction, row], activity[direction, row]
+def _filter_tile(
+    image: np.ndarray,
+    row: int,
+    column: int,
+    is_transposed: bool,
+    across: Stencil,
+    along: Stencil,
+    activity: np.ndarray,
+    best: np.ndarray,
+) -> None:
+    """Enter half of the directions for the tile whose first block is in a row and a column."""
+    rows, columns = min(TILE, best.shape[1] - row), min(TILE, best.shape[2] - column)
+    margin = BLOCK + max(across.reach_x + along.reach_x, across.reach_y + _ROW_STEP * along.reach_y)
+    corner, shape = (BLOCK * row - margin, BLOCK * column - margin), (BLOCK * rows, BLOCK * columns)
+    tile = _cut_out(image, corner, (shape[0] + 2 * margin, shape[1] + 2 * margin), is_transposed)
+    means, peaks, directions = _filter_steeply(tile, margin, across, along)
+
+    angles = _FLAT if is_transposed else _STEEP
+    for i in range(len(peaks)):
+        for j in range(means.shape[2]):
+            at = j * BLOCK
+            for other in range(at + 1, at + BLOCK):
+                at = other if peaks[i, other] > peaks[i, at] else at
+            middle = i * BLOCK + BLOCK // 2
+            x, y = (middle, at) if is_transposed else (at, middle)
+            x, y = x + BLOCK * column, y + BLOCK * row
+            if peaks[i, at] > best[_RESPONSE, y // BLOCK, x // BLOCK]:
+                for k, value in enumerate((1.0 * x, 1.0 * y, angles[directions[i, at]] * np.pi / ANGLES)):
+                    best[k, y // BLOCK, x // BLOCK] = value
+                best[_RESPONSE, y // BLOCK, x // BLOCK] = peaks[i, at]
+    for k in range(len(means)):
+        for i in range(rows):
+            for j in range(columns):
+                activity[angles[k], row + i, column + j] = means[k, j, i] if is_transposed else means[k, i, j]
+
+
+@internal
+def _cut_out(image: np.ndarray, corner: tuple[int, int], shape: tuple[int, int], is_transposed: bool) -> np.ndarray:
+    """Copy a part of an image that is mirrored at its borders."""
+    tile = np.empty((shape[1], shape[0]) if is_transposed else shape, np.float32)
+    columns = np.empty(shape[1], np.uint32)
+    for x in range(shape[1]):
+        columns[x] = mirrored(corner[1] + x, image.shape[1])
+    for y in range(shape[0]):
+        source = image[mirrored(corner[0] + y, len(image))]
+        for x in range(shape[1]):
+            tile[(x, y) if is_transposed else (y, x)] = source[columns[x]]
+    return tile
+
+
+@internal
+def _filter_steeply(tile: np.ndarray, margin: int, across: Stencil, along: Stencil) -> tuple[np.ndarray, ...]:
+    """Give each direction's mean absolute response per block, and the largest response and its direction per pixel."""
+    rows, width = (len(tile) - 2 * margin) // BLOCK, tile.shape[1] - 2 * margin
+    ridges = np.empty((rows * BLOCK // _ROW_STEP + 2 * along.reach_y, width + 2 * along.reach_x), np.float32)
+    response, peaks = np.empty((rows, width), np.float32), np.zeros((rows, width), np.float32)
+    directions, means = np.zeros((rows, width), np.int32), np.empty((ANGLES // 2, rows, width // BLOCK), np.float32)
+    top = margin + BLOCK // 2 - _ROW_STEP * along.reach_y - across.reach_y
+    left = margin - along.reach_x - across.reach_x
+    # Numba would compile correlate_into once more for each literal number.
+    zero, every_second = int(np.int64(0)), int(np.int64(_ROW_STEP))
+    for k in range(len(means)):
+        correlate_into(ridges, tile, one_of(across, k), top, left, every_second)
+        correlate_into(response, ridges, one_of(along, k), zero, zero, BLOCK // every_second)
+        for y in range(rows):
             for x in range(width):
-                where[x] = direction if values[x] > peak[x] else where[x]
-                peak[x] = max(values[x], peak[x])
-            for column in range(width // BLOCK):
+                # Written without a branch, so that the processor takes many pixels at once.
+                value, peak = response[y, x], peaks[y, x]
+                directions[y, x] = max(directions[y, x], np.int32(np.int32(k) * (value > peak)))
+                peaks[y, x] = max(value, peak)
+            for block in range(width // BLOCK):
                 total = np.float32(0)
-                for dx in range(BLOCK):
-                    total += abs(values[column * BLOCK + dx])
-                means[column] = total * np.float32(1 / BLOCK)
-        for column in range(width // BLOCK):
-            at = column * BLOCK
-            for x in range(at + 1, at + BLOCK):
-                at = x if peak[x] > peak[at] else at
-            best[_X, row, column], best[_Y, row, column] = at, row * BLOCK + BLOCK // 2
-            best[_ANGLE, row, column], best[_RESPONSE, row, column] = where[at], peak[at]
+                for x in range(BLOCK):
+                    total += abs(response[y, np.uint64(block * BLOCK + x)])
+                means[k, y, block] = total * np.float32(1 / BLOCK)
+    return means, peaks, directions

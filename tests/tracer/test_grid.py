@@ -25,9 +25,9 @@ def test_grid_holds_the_cubic_spline_with_its_brightest_spot_on_the_grid(zoom, s
     spot = np.array([seed % 39, seed % 36])
     image[spot[0] : spot[0] + 2, spot[1] : spot[1] + 2] = 6
     image[(spot[0] + 9) % 40, 5] = 9
-    grid = Grid.of(image, None, zoom)
+    grid, on_grid = Grid.lay_out(image, None, zoom)
     y, x = np.nonzero(~grid.outside)
     expected = ndimage.map_coordinates(image, grid.to_image(x, y)[::-1], mode="mirror")
-    np.testing.assert_allclose(grid.image[y, x], expected, atol=1e-4)
+    np.testing.assert_allclose(on_grid[y, x], expected, atol=1e-4)
     brightest = spot * grid.pixel + grid.margin[::-1]
     assert not np.any(brightest % PERIOD)

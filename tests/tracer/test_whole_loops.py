@@ -5,9 +5,7 @@ from scipy.spatial import cKDTree
 
 import sunpy_wtmm as wtmm
 from sunpy_wtmm._io.images import read_map
-from sunpy_wtmm._tracer.complete.overlaps import merge_overlaps
 from sunpy_wtmm._tracer.complete.tips import STEP, Course
-from sunpy_wtmm._tracer.search.candidates import Candidate
 from training.tracer.feet import field_under, real_answers
 
 ALONG = np.linspace(0, 1, 1500)
@@ -23,15 +21,6 @@ def test_a_course_keeps_to_its_circle():
     ahead, inwards = course.ahead(3)
     np.testing.assert_allclose(ahead, radius * np.exp([1j, -1j] * sigma * 3 * STEP / radius))
     np.testing.assert_allclose(inwards, -sigma * ahead / radius)
-
-
-def test_a_loop_that_another_grew_over_is_dropped_and_its_score_kept():
-    def straight(start, stop, y=0.0, score=1.0):
-        return Candidate(np.array([[start, stop], [y, y], [2, 2], [1, 1], [0, 0]], float), 0, 1.0, score)
-
-    seen = [straight(0, 80, score=5), straight(100, 140, score=2), straight(100, 140, y=4)]
-    whole, neighbour = merge_overlaps(seen, [straight(0, 150, score=5), *seen[1:]], 1)
-    assert (whole.score, whole.tube[0, -1], neighbour.tube[1, 0]) == (7, 150, 4)
 
 
 def test_a_lone_arch_is_whole_unless_its_foot_is_hidden():

@@ -12,7 +12,7 @@ def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_pat
     fitting.search_into(tmp_path, SHARE)
     shipped = networks = axes.fitted_networks()
     for name, fit in fitting.FITS.items():
-        networks = networks._replace(**{name: fit(tmp_path, networks, 2 * SHARE)})
+        networks = networks._replace(**{name: fit(tmp_path, networks, 6 * SHARE)})
     for new, old in zip(networks, shipped, strict=True):
         assert new.names == old.names
         assert new.size == old.size

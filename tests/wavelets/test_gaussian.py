@@ -33,3 +33,9 @@ def test_quantum_is_the_step_of_rounded_data_only():
     assert noise.quantum(np.round(20 * NOISE) / 4) == 0.25
     assert noise.quantum(NOISE) < 1e-3
     assert noise.quantum(np.sign(NOISE)) == 0
+
+
+@given(st.floats(0.8, 9), st.integers(1, 3), st.integers(1, 40))
+def test_smoothing_agrees_with_scipy_even_where_it_reaches_across_the_image(sigma, step, rows):
+    expected = ndimage.gaussian_filter(NOISE[:rows, :50], sigma, mode="mirror")[::step, ::step]
+    np.testing.assert_allclose(gaussian.smooth(NOISE[:rows, :50], sigma, step), expected, atol=2e-3)

@@ -69,6 +69,7 @@ def scenes(folder: Path | None = None) -> Iterator[Scene]:
         choices = FINE_PIXELS if kind == "arcade" else PIXELS
         made = scene(kind, seed, separation, choices[seed % len(choices)], count)
         if path is not None:
+            path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(pickle.dumps(made))
         yield made
 

@@ -10,7 +10,7 @@ from scipy.spatial import cKDTree
 
 from sunpy_wtmm._curves import EvenPoints, starts_from_sizes
 from sunpy_wtmm._image import clean_image
-from sunpy_wtmm._tracer.axes import Networks, sample_odds, seen_loops
+from sunpy_wtmm._tracer.axes import Networks, sample_odds, seen_pieces
 from sunpy_wtmm._tracer.classify.features import sample_features
 from sunpy_wtmm._tracer.classify.samples import Samples
 from sunpy_wtmm._tracer.grid import USUAL_PIXEL, zoom_for
@@ -41,13 +41,11 @@ class Case:
         self.samples = Samples.along(self.tracer.run())
         self.features = sample_features(self.samples, self.tracer, landmarks) if self.samples.candidates else {}
 
-    def odds(self, networks: Networks) -> np.ndarray:
-        """Classify the samples. A scene's place on the Sun is made up, so nothing in it is an artefact."""
-        return sample_odds(self.samples, self.features, np.zeros(len(self.samples.index), bool), networks)
-
-    def seen_loops(self, networks: Networks) -> list[Candidate]:
-        """Cut and join the candidates, and leave the tracer's bands less those loops."""
-        return seen_loops(self.samples, self.odds(networks), self.tracer, networks, 1.0)
+    def seen_pieces(self, networks: Networks) -> list[Candidate]:
+        """Cut the candidates into pieces, and leave the tracer's bands less those."""
+        # A scene's place on the Sun is made up, so nothing in it is an artefact.
+        odds = sample_odds(self.samples, self.features, np.zeros(len(self.samples.index), bool), networks)
+        return seen_pieces(self.samples, odds, self.tracer, 1.0)
 
     def in_original(self, tube: np.ndarray) -> np.ndarray:
         """Give a tube's axis in the pixels of the image that this one was remade from."""

@@ -72,13 +72,13 @@ def threads(seed: int) -> Scene:
     """Draw a mat of short threads that fan out from patches of network, as in the chromosphere."""
     rng, side = np.random.default_rng([seed, 14]), 400
     patches, flux = rng.uniform(-0.2, 1.2, (10, 2)) @ [side, 1j * side], rng.normal(size=10)
-    paths = [rng.uniform(0, side, (rng.integers(80, 500), 2)) @ [1, 1j]]
+    paths = [rng.uniform(0, side, (rng.integers(60, 260), 2)) @ [1, 1j]]
     for _ in range(40):
         field = np.sum(flux / np.conj(paths[-1][:, None] - patches), axis=1)
         paths.append(paths[-1] + STEP * field / np.abs(field))
-    light, axes, usual_sigma = np.zeros((side, side), np.float32), [], rng.uniform(1.1, 2.8)
+    light, axes, usual_sigma = np.zeros((side, side), np.float32), [], rng.uniform(1.2, 3)
     for path in np.transpose(paths):
-        path = path[: rng.integers(6, len(path))]
+        path = path[: rng.integers(8, len(path))]
         if np.abs(path[:, None] - patches).min() < 3 * STEP:
             continue
         path = path[0] + (path - path[0]) * np.exp(1j * rng.normal(0, 0.1) * np.linspace(1, 2, len(path)))

@@ -1,5 +1,5 @@
 """
-The fits of the tracer's four networks, each on what those before it leave.
+The fits of the tracer's three networks, each on what those before it leave.
 
 Searched scenes wait in a folder, one file to a group of views, since together they would fill 10 GB of memory.
 """
@@ -17,18 +17,17 @@ from sunpy_wtmm._tracer.classify.artefacts import Artefacts
 from sunpy_wtmm._tracer.complete.feet import end_features, is_cut_off
 
 from ..trainer import fit_classifier
-from . import feet, growth, pieces, syllabus
+from . import feet, growth, samples, syllabus
 from .cases import Case, searched, searched_views
 
 # The hidden layers of each network, and its steps of descent.
 SAMPLES, SAMPLE_STEPS = (64, 32), 60_000
-JOINS, JOIN_STEPS = (48, 24), 25_000
 FEET, FOOT_STEPS = (32, 16), 6_000
 GROWTH = (96, 64, 48)
 # For each round of fitting the growth: every how manieth scene is walked, how often, and the steps of descent.
 GROWTH_ROUNDS = ((4, 1, 4_000), (1, 1, 12_000), (1, 2, 80_000))
-# How strongly weights are pulled towards zero. The fewer the examples, the more.
-JOIN_DECAY, FOOT_DECAY = 0.05, 0.1
+# How strongly the weights for the feet are pulled towards zero: more than others', as they have fewer examples.
+FOOT_DECAY = 0.1
 # The real regions are left out of the fit of the feet in so many turns, to test it.
 FOLDS = 3
 
@@ -44,14 +43,8 @@ def search_into(folder: Path, share: float = 1.0) -> None:
 
 def fit_samples(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether a sample is on a loop, and whether the loop changes there."""
-    examples = [pieces.sample_examples(case) for case in _cases(folder)]
+    examples = [samples.sample_examples(case) for case in _cases(folder)]
     return fit_classifier(examples, SAMPLES, steps=round(share * SAMPLE_STEPS))
-
-
-def fit_joins(folder: Path, networks: Networks, share: float = 1.0) -> Network:
-    """Fit whether two pieces are one loop."""
-    examples = [pieces.join_examples(case, networks) for case in _cases(folder)]
-    return fit_classifier(examples, JOINS, steps=round(share * JOIN_STEPS), decay=JOIN_DECAY)
 
 
 def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
@@ -79,7 +72,7 @@ def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
         gauss = feet.field_under(name)
         regions.append([each for case in searched(views) for each in _foot_examples(case, networks, gauss)])
 
-    def fit(chosen: list[list[pieces.Examples]]) -> Network:
+    def fit(chosen: list[list[samples.Examples]]) -> Network:
         examples = drawn + [each for region in chosen for each in region]
         return fit_classifier(examples, FEET, steps=round(share * FOOT_STEPS), decay=FOOT_DECAY)
 
@@ -92,9 +85,9 @@ def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     return fit(regions)
 
 
-def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = None) -> list[pieces.Examples]:
+def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = None) -> list[samples.Examples]:
     none = Artefacts(case.samples, np.zeros(len(case.samples.index), bool), case.tracer.grid)
-    loops = completed_loops(case.seen_loops(networks), none, case.tracer, networks, 1.0)
+    loops = completed_loops(case.seen_pieces(networks), none, case.tracer, networks, 1.0)
     if not loops:
         return []
     curves = [case.in_original(loop.tube) for loop in loops]
@@ -109,4 +102,4 @@ def _cases(folder: Path) -> Iterator[Case]:
         yield from pickle.loads(path.read_bytes())
 
 
-FITS = {"samples": fit_samples, "joins": fit_joins, "growth": fit_growth, "feet": fit_feet}
+FITS = {"samples": fit_samples, "growth": fit_growth, "feet": fit_feet}

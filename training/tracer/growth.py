@@ -88,8 +88,8 @@ def walks(case: Case, networks: Networks, steering: Network | None, repeats: int
             return []
         # What is seen in a real image as it was taken is the truth for its noisier remakes.
         original = case.siblings[0]
-        known = [original.in_original(loop.tube) for loop in original.seen_loops(networks)]
-    loops = case.seen_loops(networks)
+        known = [original.in_original(loop.tube) for loop in original.seen_pieces(networks)]
+    loops = case.seen_pieces(networks)
     rng, truth = np.random.default_rng([seed, len(case.samples.index)]), Truth(case, known) if known else None
     return [each for _ in range(repeats if loops else 0) for each in _walk(case, loops, truth, steering, rng)]
 

@@ -1,1 +1,1 @@
-"""Cutting, keeping and joining the candidates."""
+"""Telling which stretches of the candidates are on loops."""

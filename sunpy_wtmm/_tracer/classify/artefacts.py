@@ -85,7 +85,7 @@ def without_data(image: np.ndarray, gaps: np.ndarray | None, quantum: float) -> 
 def on_artefacts(samples: Samples, grid: Grid, landmarks: Landmarks) -> np.ndarray:
     """Tell which samples run along the limb, a vignette, a bad row or column, or the edge of the data."""
     x, y = grid.to_image(samples.tube[X], samples.tube[Y])
-    last_pixel = complex(*grid.to_image(grid.image.shape[1] - 1, grid.image.shape[0] - 1))
+    last_pixel = complex(*grid.to_image(grid.shape[1] - 1, grid.shape[0] - 1))
     sigma = samples.tube[SIGMA] / grid.pixel
     found = _along_lines(samples, y, x, sigma, landmarks.bad_rows)
     found |= _along_lines(samples, x, y, sigma, landmarks.bad_columns)

@@ -7,9 +7,12 @@ the image's unit.
 """
 
 import math
+from functools import partial
+from operator import call
 
 import numpy as np
 
+from ..._runtime.threads import map_on_threads
 from ..._wavelets.filter_bank import FLANK
 from ..search.candidates import Tracer
 from ..search.tubes import FLUX, SIGMA
@@ -40,9 +43,16 @@ MOST_FORESHORTENED = 0.95
 
 def sample_features(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> dict[str, np.ndarray]:
     """Describe every sample."""
+    # The search for repetitions is one long call, so it leaves Python free for the others meanwhile.
+    jobs = partial(repetition_features, samples), partial(_own_features, samples, tracer, landmarks)
+    repetitions, features = map_on_threads(call, jobs, tracer.threads)
+    return features | repetitions
+
+
+def _own_features(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> dict[str, np.ndarray]:
     sections = _Sections(samples, tracer)
     seen, levels, skews = _appearance(sections, samples), _levels(sections, samples), _skews(sections)
-    features = _candidate_features(samples, tracer) | repetition_features(samples)
+    features = _candidate_features(samples, tracer)
     [features["foreshortening"]] = samples.means(_foreshortening(samples, tracer, landmarks), WIDE)
 
     near, wide = samples.means(np.array(list(seen.values())), NEAR, WIDE)

@@ -10,7 +10,18 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._network import Network
-from ..classify.samples import CLUTTER, GRAIN_STRENGTH, PACE, PROFILE, WHOLE, Samples, read_bands, tree_of
+from ..classify.samples import (
+    AFTER,
+    BEFORE,
+    CLUTTER,
+    GRAIN_STRENGTH,
+    PACE,
+    PROFILE,
+    WHOLE,
+    Samples,
+    read_bands,
+    tree_of,
+)
 from ..search.candidates import Candidate, Tracer
 from ..search.tubes import ERROR, FLUX, SIGMA, X, Y
 from .growth import ENDS_SOON, GOES_ON, is_on_data
@@ -62,11 +73,16 @@ def _along_the_loop(samples: Samples, tips: np.ndarray, tracer: Tracer) -> tuple
     )
     own = {f"{name}, over its loop's": excess for name, excess in zip(levels, near - whole, strict=True)}
 
+    # A curve that has slipped to another loop shows a jump somewhere.
+    before, after = samples.means(np.array([*levels.values()]), BEFORE, AFTER)
+    jumps = np.maximum.reduceat(np.abs(after - before), samples.starts[:-1], axis=1).repeat(2, axis=1)
+
     other_tips = tips[np.arange(len(tips)) ^ 1]
     length = np.abs(tips - other_tips) * PACE * samples.inherited("scale")[tips]
     of_loop = {
         f"{name}, whole": mean for name, mean in zip(levels, whole, strict=True) if name not in ("peak", "clutter")
     }
+    of_loop |= {f"{name}, largest jump": jump for name, jump in zip(levels, jumps, strict=True)}
     of_loop["length"] = np.log(length / unit)
     of_loop["turning"] = np.abs(samples.heading[tips] - samples.heading[other_tips])
     of_loop["evidence per length"] = np.log(samples.inherited("score")[tips] * unit / length)

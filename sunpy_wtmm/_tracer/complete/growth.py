@@ -26,7 +26,7 @@ GOES_ON, OFFSET, LOG_MISS, ENDS_SOON = range(4)
 SETBACK = 5
 # Growth stops when the chance of having kept to the loop falls below this. It is below even, since a step that is
 # lost is seldom far off, and a loop that is cut short is of little use.
-LEAST_CHANCE = 0.35
+LEAST_CHANCE = 0.27
 # The chance that a loop whose significance is 1 is false. Such a loop is hardly grown beyond its ends.
 BARELY_SIGNIFICANT_DOUBT = 0.45
 MOST_STEPS = 80
@@ -59,16 +59,17 @@ def _walk(
     positions, errors = np.zeros((len(tips), MOST_STEPS), complex), np.zeros((len(tips), MOST_STEPS))
     counts, chance, outside = np.zeros(len(tips), int), np.ones(len(tips)), tracer.grid.outside
     # A loop turns at most once round. Each end may use half of what is left of that.
-    most_turning = np.pi + np.abs(tips.turned - tips.grown * tips.course().turn) / 2
+    course = tips.course()
+    most_turning = np.pi + np.abs(tips.turned - tips.grown * course.turn) / 2
     is_real = 1 - BARELY_SIGNIFICANT_DOUBT**significance
     for step in range(MOST_STEPS):
-        course = tips.course()
         verdicts = network(tips.view(course, tracer))
         ahead, inwards = course.ahead(1)
         tips.advance(ahead + verdicts[:, OFFSET] * inwards)
         chance = chance * special.expit(verdicts[:, GOES_ON])
         positions[tips.end, step] = tips.position
-        errors[tips.end, step] = np.exp(verdicts[:, LOG_MISS]) * tips.sigma / chance.clip(LEAST_CHANCE)
+        miss = np.exp(verdicts[:, LOG_MISS]) * tips.sigma / chance.clip(LEAST_CHANCE)
+        errors[tips.end, step] = np.where(tips.grown > 0, miss, 0)
 
         is_unwound = np.abs(tips.turned) < most_turning[tips.end]
         is_free = is_on_data(tips.position, outside) & ~artefacts.run_along(tips.position, tips.headings[:, 0])
@@ -78,6 +79,7 @@ def _walk(
         counts[tips.end] += 1
         if not len(tips):
             break
+        course = tips.course()
     is_taken = np.arange(MOST_STEPS) < counts[:, None]
     return positions[is_taken], errors[is_taken], counts
 

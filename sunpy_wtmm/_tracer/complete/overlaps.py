@@ -1,55 +1,67 @@
-"""Dropping the loops that another has grown over."""
+"""Where grown loops lie on each other, and dropping those that are only part of another."""
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import sparse
-from scipy.spatial import cKDTree
 
-from ..._curves.splines import resample
+from ..classify.samples import Samples, tree_of
 from ..search.candidates import Candidate
-from ..search.tubes import SIGMA, X, Y
+from ..search.tubes import ERROR, SIGMA
 
-# A point is on another loop if it is within this many of its own σ, or at least of pixels of the usual size.
-SAME_AXIS, LEAST_SAME_AXIS = 0.6, 1.5
-# A loop is part of another if this share of what was first seen of it is on that one.
+# In pixels of the usual size: the distance between the samples that are compared.
+SPACING = 3.0
+# A sample is on another loop if it is within this many of its own σ, between limits in pixels of the usual size...
+SAME_AXIS, SAME_AXIS_LIMITS = 0.6, (1.5, 3.5)
+# ...and the cosine of the angle between the two is above this.
+SAME_DIRECTION = 0.93
+# A loop is part of another if this share of what was seen of it is on that one.
 COVERED = 0.7
 
 
-def merge_overlaps(seen: Sequence[Candidate], grown: Sequence[Candidate], unit: float) -> list[Candidate]:
-    """Keep the grown loops that are part of no other. Each takes over the scores of its parts."""
-    is_part_of = _shares_covered(seen, grown, unit) >= COVERED
-    scores = np.array([loop.score for loop in grown])
-    is_kept = np.ones(len(grown), bool)
+class Overlaps(NamedTuple):
+    """Sample ``here[k]`` lies on another loop, abreast of that loop's sample ``there[k]``."""
+
+    samples: Samples
+    here: np.ndarray
+    there: np.ndarray
+    is_opposed: np.ndarray
+    """Whether the two loops' samples are numbered in opposite directions there."""
+
+    @classmethod
+    def of(cls, loops: Sequence[Candidate], unit: float) -> Self:
+        """Sample loops evenly, and compare them."""
+        samples = Samples.along(loops, [SPACING * unit] * len(loops))
+        radius = np.hypot(SAME_AXIS_LIMITS[1], SPACING / 2) * unit
+        pairs = tree_of(samples.position).query_pairs(radius, output_type="ndarray")
+        pairs = pairs[samples.owner[pairs[:, 0]] != samples.owner[pairs[:, 1]]]
+        here, there = np.concatenate([pairs, pairs[:, ::-1]]).T
+
+        offset = (samples.position[here] - samples.position[there]) / samples.direction[there] / unit
+        reach = np.clip(SAME_AXIS * samples.tube[SIGMA, here] / unit, *SAME_AXIS_LIMITS)
+        cosine = (samples.direction[here] / samples.direction[there]).real
+        is_on = (np.abs(offset.real) <= SPACING / 2) & (np.abs(offset.imag) < reach) & (np.abs(cosine) > SAME_DIRECTION)
+        return cls(samples, here[is_on], there[is_on], cosine[is_on] < 0)
+
+
+def without_parts(loops: Sequence[Candidate], unit: float) -> list[Candidate]:
+    """Keep the loops that are part of no other. Each takes over the scores of its parts."""
+    is_part_of = _shares_covered(Overlaps.of(loops, unit)) >= COVERED
+    wholes_of = np.split(is_part_of.indices, is_part_of.indptr[1:-1])
+    scores, is_kept = np.array([loop.score for loop in loops]), np.ones(len(loops), bool)
     for part in np.argsort(scores, kind="stable"):
-        wholes = [
-            each
-            for each in is_part_of.indices[is_part_of.indptr[part] : is_part_of.indptr[part + 1]]
-            if each != part and is_kept[each]
-        ]
-        if wholes:
+        if wholes := [each for each in wholes_of[part] if is_kept[each]]:
             is_kept[part] = False
             scores[max(wholes, key=scores.__getitem__)] += scores[part]
-    return [replace(grown[i], score=scores[i]) for i in np.flatnonzero(is_kept).tolist()]
+    return [replace(loops[i], score=scores[i]) for i in np.flatnonzero(is_kept).tolist()]
 
 
-def _shares_covered(parts: Sequence[Candidate], wholes: Sequence[Candidate], unit: float) -> sparse.csr_array:
-    """Give the share of each of ``parts`` that is on each of ``wholes``."""
-    points, owners = _points(parts, 5.0 * unit)
-    others, other_owners = _points(wholes, 1.0 * unit)
-    reach = np.maximum(SAME_AXIS * points[SIGMA], LEAST_SAME_AXIS * unit)
-    distances, nearest = cKDTree(others[[X, Y]].T, balanced_tree=False).query(
-        points[[X, Y]].T, 12, distance_upper_bound=reach.max()
-    )
-    point, rank = np.nonzero(distances < reach[:, None])
-    is_on = sparse.csr_array(
-        (np.ones(len(point)), (point, other_owners[nearest[point, rank]])), (len(owners), len(wholes))
-    ).sign()
-    mean = sparse.csr_array((1 / np.bincount(owners)[owners], (owners, np.arange(len(owners)))))
-    return mean @ is_on
-
-
-def _points(loops: Sequence[Candidate], spacing: float) -> tuple[np.ndarray, np.ndarray]:
-    tubes = [resample(loop.tube, spacing) for loop in loops]
-    return np.hstack(tubes), np.repeat(np.arange(len(tubes)), [tube.shape[1] for tube in tubes])
+def _shares_covered(overlaps: Overlaps) -> sparse.csr_array:
+    """Give the share of what was seen of each loop that is on each other one."""
+    samples, here, there, _ = overlaps
+    # So far, only what was inferred has an error.
+    is_seen, count = samples.tube[ERROR] == 0, len(samples.candidates)
+    shares = is_seen / np.bincount(samples.owner, is_seen).clip(1)[samples.owner]
+    return sparse.csr_array((shares[here], (samples.owner[here], samples.owner[there])), (count, count))

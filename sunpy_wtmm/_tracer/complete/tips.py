@@ -15,7 +15,7 @@ import numpy as np
 from ..._runtime.compiled import compiled, inlined, internal
 from ..._wavelets.directional import Band
 from ..classify.samples import Samples
-from ..search.bands import between_blocks, interpolate
+from ..search.bands import between_blocks, between_pixels, place_in
 from ..search.candidates import Candidate, Tracer
 from ..search.tubes import FLUX, SIGMA
 
@@ -35,7 +35,7 @@ COLUMNS, FANNING = np.linspace(-4.2, 4.2, 13), 0.08
 LOOKOUTS = np.array([-2.0, 2.0, 7.0])
 
 _ALONG = np.arange(ROW_EDGES[0] + 0.25, ROW_EDGES[-1], 0.5)
-_ROW_OF = np.searchsorted(ROW_EDGES, _ALONG) - 1
+_ROW_OF = (np.searchsorted(ROW_EDGES, _ALONG) - 1).astype(np.uint32)
 _SHARE = 0.5 / np.diff(ROW_EDGES)
 # The image and its remainder; each row's level and two contrasts; three values at each lookout.
 _PIXELS = 2 * ROWS * len(COLUMNS)
@@ -176,9 +176,10 @@ def _look(
             centre, direction = _on_circle(start, heading, turn, STEP * sigma, _ALONG[k])
             across, row = 1j * side * sigma * direction * (1 + FANNING * max(_ALONG[k], 0.0)), _ROW_OF[k]
             for column in range(len(COLUMNS)):
-                at = centre + COLUMNS[column] * across
-                strips[0, row, column] += _SHARE[row] * interpolate(band.image, at.real, at.imag)
-                strips[1, row, column] += _SHARE[row] * interpolate(remainder, at.real, at.imag)
+                x, y = centre.real + COLUMNS[column] * across.real, centre.imag + COLUMNS[column] * across.imag
+                place = place_in(remainder, x, y)
+                strips[0, row, column] += _SHARE[row] * between_pixels(band.image, place)
+                strips[1, row, column] += _SHARE[row] * between_pixels(remainder, place)
 
         clutter = between_blocks(band.clutter, start.real, start.imag)
         _describe(strips, peak + clutter, clutter, seen[tip])

@@ -5,14 +5,28 @@ import numpy as np
 from ..._runtime.compiled import inlined
 from ..._wavelets.filter_bank import BLOCK
 
+Place = tuple[np.uint32, np.uint32, np.float32, np.float32]
+
 
 @inlined
 def interpolate(image: np.ndarray, x: float, y: float) -> float:
     """Interpolate bilinearly; outside the image, take its border's value."""
+    return between_pixels(image, place_in(image, x, y))
+
+
+@inlined
+def place_in(image: np.ndarray, x: float, y: float) -> Place:
+    """Find the pixel before a position, and the shares of the way to the next column and row."""
     x, y = min(max(x, 0.0), image.shape[1] - 1.001), min(max(y, 0.0), image.shape[0] - 1.001)
     # Unsigned indices spare Numba the test for counting from the end.
-    i, j, one = np.uint32(x), np.uint32(y), np.uint32(1)
-    u, v = x - i, y - j
+    column, row = np.uint32(x), np.uint32(y)
+    return column, row, np.float32(x - column), np.float32(y - row)
+
+
+@inlined
+def between_pixels(image: np.ndarray, place: Place) -> float:
+    """Interpolate bilinearly at what `place_in` found."""
+    (i, j, u, v), one = place, np.uint32(1)
     lower = image[j, i] + u * (image[j, i + one] - image[j, i])
     upper = image[j + one, i] + u * (image[j + one, i + one] - image[j + one, i])
     return lower + v * (upper - lower)

@@ -71,13 +71,15 @@ class Candidate:
 class Tracer:
     """An image's bands, both as they were and less all candidates found so far, and where those lie."""
 
-    def __init__(self, grid: Grid, quantum: float, widest: float, sensitivity: float, threads: int) -> None:
-        self.grid = grid
+    def __init__(
+        self, grid: Grid, image: np.ndarray, quantum: float, widest: float, sensitivity: float, threads: int
+    ) -> None:
+        self.grid, self.threads = grid, threads
         self._transform = Transform(grid.gaps, quantum, threads)
         self._ease = sensitivity**-SENSITIVITY_POWER
         # In fine pixels the second band takes the place of the first, which serves for short loops only.
         self._first_band = int(grid.unit > 1)
-        analysed = self._transform.of_image(grid.image, widest / WIDEST_BAND, halved=grid.unit > 1)
+        analysed = self._transform.of_image(image, widest / WIDEST_BAND, halved=grid.unit > 1)
         self.bands, self._maxima = zip(*analysed, strict=True)
         self.originals = [band._replace(image=band.image.copy(), clutter=band.clutter.copy()) for band in self.bands]
         self.blurs = np.array([band.sigma * band.step for band in self.bands])
@@ -100,20 +102,18 @@ class Tracer:
 
     def refit(self, loops: list[Candidate], manner: Manner) -> None:
         """Fit each loop to the image less all other loops. What was found to be no loop is put back."""
-        self.bands = tuple(
-            new._replace(image=old.image.copy()) for old, new in zip(self.originals, self.bands, strict=True)
-        )
         for loop in loops:
             loop.tube = resample(loop.tube, self._spacing(loop.band))
-            self._add(loop.tube, -1.0)
+        # The other bands are not read again, so they may keep what they have.
+        for index in {each for loop in loops for each in (loop.band, self.fitting_band(loop.band))}:
+            np.copyto(self.bands[index].image, self.originals[index].image)
+            for loop in loops:
+                add_tube(self.bands[index], loop.tube, -1.0)
         for loop in loops:
-            self._add(loop.tube, 1.0)
+            band = self.bands[self.fitting_band(loop.band)]
+            add_tube(band, loop.tube, 1.0)
             self._fit(loop, manner)
-            self._add(loop.tube, -1.0)
-
-    def _add(self, tube: np.ndarray, sign: float) -> None:
-        for band in self.bands:
-            add_tube(band, tube, sign)
+            add_tube(band, loop.tube, -1.0)
 
     def fitting_band(self, index: int) -> int:
         """Choose the next finer band: it keeps neighbours apart, and fitting needs less smoothing than finding."""
@@ -126,9 +126,7 @@ class Tracer:
         for index, stride in scales:
             rules = search.rules._replace(stride=stride, toll=search.rules.toll * self._ease)
             band, maxima = self.bands[index], self._maxima[index]
-            queues.append(
-                (index, stride, Seeds(band, maxima, self._occupancy, least_contrast, rules, self._transform.threads))
-            )
+            queues.append((index, stride, Seeds(band, maxima, self._occupancy, least_contrast, rules, self.threads)))
         found = []
         for tier, (index, stride, seeds) in itertools.product(TIERS, queues):
             while path := seeds.next_path(tier * HANDICAP**index, least_score):

@@ -25,6 +25,9 @@ FAR_CONTRAST, CLEAR = 0.7, 2.0
 ARC_ANGLES, ARC_CURVATURES = np.array([0, -0.09, 0.09]), np.array([0, -0.009, 0.009, -0.022, 0.022])
 # Seeds know their direction only roughly, so they yield to a loop within a wider angle than paths do. This is its sine.
 PARALLEL = 0.4
+# Quiet Sun has no grain, and nearly all its faint seeds lead nowhere. A seed needs this many times the least contrast
+# where no grain runs its way, and no more than the least where the grain is this plain.
+WITHOUT_GRAIN, PLAIN_GRAIN = 1.3, 0.2
 # Seeds are screened on threads in batches of this many.
 BATCH = 2000
 # A shorter path has no shape to fit.
@@ -43,6 +46,9 @@ class Seeds:
         self._band, self._occupancy, self._least, self._rules = band, occupancy, least, rules
         self._spent = np.zeros(band.clutter.shape, bool)
         chosen = np.flatnonzero(maxima.contrast > least)
+        doubled = 2 * maxima.angle[chosen]
+        grain = band.grain_cos.flat[chosen] * np.cos(doubled) + band.grain_sin.flat[chosen] * np.sin(doubled)
+        chosen = chosen[maxima.contrast[chosen] > least * np.interp(grain, [0, PLAIN_GRAIN], [WITHOUT_GRAIN, 1])]
         # In the order of the image, which is much faster to read.
         seeds = np.column_stack([*(column[chosen] for column in maxima), np.zeros(len(chosen))])
         batches = np.split(seeds, range(BATCH, len(seeds), BATCH))

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from ..._curves import Samples, cells_at, starts_from_sizes
+from ..._curves import EvenSamples, cells_at, starts_from_sizes
 
 # In cells: curves lie on each other where they cross the same square of this size.
 SQUARE = 3.0
@@ -15,7 +15,7 @@ def squares(curves: list[np.ndarray] | np.ndarray, shape: tuple[int, int]) -> sp
     """Count each curve's samples in each square of an image."""
     counts = (int(shape[0] / SQUARE) + 1, int(shape[1] / SQUARE) + 1)
     points = np.concatenate([np.empty((0, 2)), *curves]) / SQUARE
-    samples = Samples.of(points, starts_from_sizes([len(curve) for curve in curves]), SPACING)
+    samples = EvenSamples.of(points, starts_from_sizes([len(curve) for curve in curves]), SPACING)
     crossed = cells_at(counts, samples.points[:, 1], samples.points[:, 0])
     entries = (np.ones(len(crossed)), (samples.curves, crossed))
     return sparse.csr_array(entries, shape=(len(curves), counts[0] * counts[1]))

@@ -1,5 +1,5 @@
 """
-Examples for the classifiers of samples and of joins.
+Examples for the classifier of samples.
 
 Drawn loops have a known truth. In a real active region, a loop is what comes out again when the image is turned,
 shifted and given more noise. Real quiet Sun is taken to have none.
@@ -9,9 +9,6 @@ import numpy as np
 from scipy import sparse
 
 from sunpy_wtmm._network import Features
-from sunpy_wtmm._tracer.axes import Networks
-from sunpy_wtmm._tracer.classify.join_features import join_features
-from sunpy_wtmm._tracer.classify.pieces import Ends, find_pieces, possible_joins
 
 from .cases import Case
 
@@ -25,8 +22,6 @@ REAL_LENGTH = 12
 USUAL_SAMPLES, MOST_WEIGHT = 3000, 3.0
 # What a sample counts in the real quiet Sun and in a real active region, since there are few of those.
 QUIET_WEIGHT, REAL_WEIGHT = 1.5, 2.0
-# What a join to something that is no loop counts. It is wrong, but does less harm than a join to another loop.
-STRAY_JOIN_WEIGHT = 0.3
 
 
 def sample_examples(case: Case) -> Examples:
@@ -43,23 +38,9 @@ def sample_examples(case: Case) -> Examples:
     share = np.mean(on_loop, axis=0)
     # Among real loops, only what lies on a drawn one is known.
     is_known = _largest(case.hits[0]) if case.scene.has_other_loops else np.ones(len(share))
-    same, same_is_known = _agreement(case, [samples.shifted(-CHANGE_REACH)], [samples.shifted(CHANGE_REACH)])
+    same, same_is_known = _agreement(case, samples.shifted(-CHANGE_REACH), samples.shifted(CHANGE_REACH))
     features, weights = case.features, _weight(case) * np.array([is_known, same_is_known])
     return _only(weights.any(axis=0), features, np.array([share, 1 - same]), weights)
-
-
-def join_examples(case: Case, networks: Networks) -> Examples:
-    """Give, for each possible join of the pieces that are left, the share of references that agree."""
-    odds = case.odds(networks)
-    pieces = find_pieces(case.samples, *odds)
-    ends = Ends.of(case.samples, pieces)
-    a, b = possible_joins(ends, case.tracer.grid.unit)
-    tips = pieces.ravel()
-    inwards = [tips + np.clip(pieces[:, ::-1].ravel() - tips, -k, k) for k in range(2, 22, 3)]
-    same, known = _agreement(case, [each[a] for each in inwards], [each[b] for each in inwards])
-    weight = known if case.scene.has_other_loops else known + STRAY_JOIN_WEIGHT * (1 - known)
-    features = join_features(case.samples, case.tracer, pieces, ends, a, b, odds)
-    return _only(weight > 0, features, (same * known / (weight + 1e-9))[None], _weight(case) * weight[None])
 
 
 def _weight(case: Case) -> float:
@@ -79,12 +60,12 @@ def _taken(case: Case, hits: sparse.csr_matrix) -> sparse.csr_matrix:
     return sparse.csr_matrix((is_taken.astype(float), (case.samples.index, curve[forerunner])), hits.shape)
 
 
-def _agreement(case: Case, here: list[np.ndarray], there: list[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
-    """Of the references with a loop at both stretches, give the share in which it is one loop, and their share."""
+def _agreement(case: Case, here: np.ndarray, there: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Of the references with a loop at both samples, give the share in which it is one loop, and their share."""
     same = known = 0
     for hits in case.hits:
-        one, other = (sum(hits[each] for each in stretch) / len(stretch) for stretch in (here, there))
-        # Among real loops, a stretch that is on no drawn loop is most likely on another.
+        one, other = hits[here], hits[there]
+        # Among real loops, a sample that is on no drawn loop is most likely on another.
         both = (np.maximum if case.scene.has_other_loops else np.minimum)(_largest(one), _largest(other))
         known = known + (both > 0.5)
         same = same + (both > 0.5) * (_largest(one.minimum(other)) > 0.75 * both)

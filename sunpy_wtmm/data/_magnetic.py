@@ -13,7 +13,7 @@ from .._curves import arc_lengths, evenly_spaced
 from .._curves.stacked import dot, unit_vectors
 from .._geometry import Geometry
 from .._runtime.options import require_angle, whole_number
-from ..field._tracing import FINE, Directions, trace
+from ..field._model.tracing import FINE, Directions, trace
 from ._model import CENTRE, POINTS_PER_LOOP, SOLAR_RADIUS, ModelLoop
 from ._simulated import AIA_PIXEL, TIME, SimulatedRegion, Telescope
 

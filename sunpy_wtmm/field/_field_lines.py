@@ -11,16 +11,17 @@ from sunpy.coordinates import HeliographicStonyhurst
 from sunpy.map import GenericMap
 
 from .._curves import Curves, arc_lengths, starts_from_sizes
+from .._runtime.threads import one_blas_thread
 from ..exceptions import WTMMWarning
 from ..loopset import LoopSet
 from ..loopset3d import LoopSet3D
-from ._fit import BATCH, Trials, fit_region
+from ._fitting.lines import Line, whole_lines
+from ._fitting.pieces import SAMPLES, Pieces
+from ._fitting.region import BATCH, Trials, fit_region
 from ._input import pieces_of
-from ._lines import Line, whole_lines
-from ._magnetogram import Magnetogram
-from ._model import FieldModel
-from ._pieces import SAMPLES, Pieces
-from ._potential import Surface
+from ._model.force_free import FieldModel
+from ._model.magnetogram import Magnetogram
+from ._model.potential import Surface
 from ._same_line import first_on_same_line
 
 # In Mm: curves share a field if their middles are all within this distance of each other.
@@ -97,8 +98,9 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
     for members in _regions(pieces, np.flatnonzero(statuses == FITTED)):
         region = pieces[members]
         ground = region.ground[:, ::4].reshape(-1, 3)
-        model = FieldModel.over(Surface.around(ground, flux), ground)
-        fitted, potential[members] = _fitted(region, model)
+        with one_blas_thread():
+            model = FieldModel.over(Surface.around(ground, flux), ground)
+            fitted, potential[members] = _fitted(region, model)
         statuses[members] = _statuses_of_lines(fitted, region, model.surface, flux)
         misalignments += [line.misalignment for line in fitted]
         for index, line in zip(members, fitted, strict=True):
@@ -145,7 +147,7 @@ def _fitted(pieces: Pieces, model: FieldModel) -> tuple[list[Line], np.ndarray]:
         batch = slice(start, start + BATCH)
         own = Trials(*(each[batch] for each in trials))
         lines += whole_lines(pieces[batch], belief, own)
-        angles = pieces[batch].placed(model, None, own.depths).misalignment()
+        angles = pieces[batch].placed(model.potential, None, own.depths).misalignment()
         potential += list((angles * own.weights.sum(axis=2)).sum(axis=1))
     return lines, np.array(potential)
 

@@ -14,7 +14,7 @@ from .._geometry.viewpoint import ARCSEC
 from .._runtime.limits import require_at_most
 from ..loopset import geometry_of, require_loops
 from ..loopset3d import LoopSet3D
-from ._pieces import SAMPLES, Pieces, SeenPieces
+from ._fitting.pieces import SAMPLES, Pieces, SeenPieces
 
 # A full disk has a few thousand. Sorting them into regions takes memory for every pair.
 MOST_CURVES = 10_000

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from .._curves import evenly_spaced
-from ._pieces import SAMPLES, Pieces
+from ._fitting.pieces import SAMPLES, Pieces
 
 # A line passes through another piece if it keeps within these Mm of it, plus a share of the way there.
 TOLERANCE, TOLERANCE_GROWTH = 1.0, 0.02

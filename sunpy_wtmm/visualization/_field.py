@@ -16,7 +16,7 @@ from .._curveset import curves_of
 from .._drawing import draw_curves, solar_axes
 from .._geometry import Anchors, Geometry, Viewpoint
 from ..field._input import pieces_of
-from ..field._magnetogram import Magnetogram
+from ..field._model.magnetogram import Magnetogram
 from ..loopset import LoopSet
 from ..loopset3d import LoopSet3D
 

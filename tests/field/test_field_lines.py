@@ -13,10 +13,10 @@ from sunpy_wtmm._geometry import Geometry
 from sunpy_wtmm.data._magnetic import AXES, loops_of, magnetogram_of
 from sunpy_wtmm.data._model import CENTRE, SOLAR_RADIUS, stonyhurst
 from sunpy_wtmm.data._simulated import TIME
-from sunpy_wtmm.field._magnetogram import Magnetogram
-from sunpy_wtmm.field._model import FieldModel
-from sunpy_wtmm.field._potential import Surface
-from sunpy_wtmm.field._sources import as_rows
+from sunpy_wtmm.field._model.force_free import FieldModel
+from sunpy_wtmm.field._model.magnetogram import Magnetogram
+from sunpy_wtmm.field._model.potential import Surface
+from sunpy_wtmm.field._model.sources import as_rows
 from sunpy_wtmm.loopset import geometry_of
 
 ABOVE = CENTRE + np.random.default_rng(0).uniform([-60, -60, 10], [60, 60, 70], (30, 3)) @ AXES
@@ -64,7 +64,7 @@ def test_a_slanted_magnetogram_gives_the_potential_field_and_wires_give_their_tw
     field = KINDS["Potential"](0)
     smap, ground = magnetogram_of(field, 0, -40 * u.deg), SOLAR_RADIUS * unit_vectors(ABOVE)
     model = FieldModel.over(Surface.around(ground, Magnetogram.of(smap, Geometry.of_map(smap).viewpoint)), ground)
-    errors = np.linalg.norm(model.field(ABOVE) - field(ABOVE), axis=1) / np.linalg.norm(field(ABOVE), axis=1)
+    errors = np.linalg.norm(model.potential.field(ABOVE) - field(ABOVE), axis=1) / np.linalg.norm(field(ABOVE), axis=1)
     assert np.median(errors) < 0.03
     strengths = np.zeros((len(ABOVE), sum(map(len, model.priors))))
     strengths[:, : len(model.priors[0])] = 0.003

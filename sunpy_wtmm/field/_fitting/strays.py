@@ -7,8 +7,8 @@ direction, which the curve measures where it runs, and which dies away beyond it
 
 import numpy as np
 
-from .._curves.stacked import dot
-from ._pieces import Angles, Placed
+from ..._curves.stacked import dot
+from .pieces import Angles, Placed
 
 # In radians: the sizes that a stray may have. Then the share of curves with each, before any is seen.
 STRAY_SIZES = np.array([0.015, 0.05, 0.15, 0.45])

@@ -11,19 +11,21 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, special
 
-from ._model import FieldModel
-from ._pieces import Pieces
-from ._prior import log_prior
-from ._sources import as_rows
-from ._strays import STRAY_SHARES, STRAY_SIZES, stray_covariance
+from .._model.force_free import FieldModel
+from .._model.sources import as_rows
+from .pieces import Pieces
+from .prior import log_prior
+from .strays import STRAY_SHARES, STRAY_SIZES, stray_covariance
 
 ROUNDS = 7
+# Neighbouring loops stray alike, so this many count as one in what they say of the field.
+ALIKE = 2.5
 # Curves tried at once, which bounds the memory.
 BATCH = 64
 # In widths of a trial's stretch of sight line: how far its depth may stray from the middle, and a small step in it.
 DEPTH_SPREAD, NUDGE = 0.5, 0.2
-# The variances of the three kinds of strength are learnt from the curves, up to these multiples of the model's.
-LARGEST_SCALES = (30.0, 1.0, 1.0)
+# The variances of the four kinds of strength are learnt from the curves, up to these multiples of the model's.
+LARGEST_SCALES = (30.0, 1.0, 1.0, 1.0)
 # The model's variances, and the strays' shares, count for as much as this many measured strengths, and curves.
 SCALE_FAITH, SHARE_FAITH = 0.5, 5.0
 
@@ -148,7 +150,7 @@ def _tried(pieces: Pieces, belief: Belief, trials: Trials, own: Equations) -> tu
     stray_variance = 1 / (of_sizes[best] @ STRAY_SIZES**-2)
     errors = of_noise[best] + stray_variance[:, None, None] * of_stray[best]
     errors += (DEPTH_SPREAD**2 + 2 * doubt)[:, None, None] * of_depth[best]
-    whitening = np.linalg.inv(np.linalg.cholesky(errors))
+    whitening = np.linalg.inv(np.linalg.cholesky(ALIKE * errors))
     return improved, Equations(whitening @ response[best], -_times(whitening, at_middle[best]))
 
 

@@ -6,10 +6,10 @@ The powers were set by trial, on simulated regions and on real curves with a par
 
 import numpy as np
 
-from .._curves.stacked import dot, lengths, unit_vectors
-from ._model import FieldModel
-from ._pieces import SAMPLES, Placed
-from ._tracing import ROUGH, Directions, trace
+from ..._curves.stacked import dot, lengths, unit_vectors
+from .._model.force_free import FieldModel
+from .._model.tracing import ROUGH, Directions, trace
+from .pieces import SAMPLES, Placed
 
 # Lines crowd where the field is strong, but the shortest are too hot or too low to be seen: these are the powers of
 # the field at the curve, of its height, and of the line's length. Loops fade over a height in Mm.

@@ -1,6 +1,6 @@
 """The potential field of a region: buried charges whose field gives the magnetogram back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
 
@@ -8,9 +8,9 @@ import numpy as np
 from scipy import linalg
 from scipy.spatial import KDTree
 
-from .._curves.stacked import unit_vectors
-from ._magnetogram import Magnetogram
-from ._sources import Sources
+from ..._curves.stacked import dot, unit_vectors
+from .magnetogram import Magnetogram
+from .sources import Sources
 
 # The surface about a region is sampled on a grid of 2 ** LEVELS squares a side.
 LEVELS = 8
@@ -68,11 +68,21 @@ class Surface:
         distances, nearest = KDTree(self.places.reshape(-1, 3)).query(self.radius * unit_vectors(places))
         return distances < self.sides[nearest // 4] / 2
 
-    def charges(self, gauss: np.ndarray) -> Sources:
+    def charges(self, gauss: np.ndarray) -> np.ndarray:
         """Find the charges, one below each square, that come nearest to giving these values in the quarters."""
         response, factor = self._least_squares
-        charges = linalg.cho_solve(factor, (self._weights * gauss.ravel()) @ response, check_finite=False)
+        return linalg.cho_solve(factor, (self._weights * gauss.ravel()) @ response, check_finite=False)
+
+    def sources(self, charges: np.ndarray) -> Sources:
+        """Bury charges below the squares."""
         return Sources.charges(self._buried, charges)
+
+    @cached_property
+    def gain_if_upright(self) -> np.ndarray:
+        """By how much the charges differ, if the magnetogram shows no horizontal field."""
+        up = unit_vectors(self.places)
+        upright = replace(self, directions=up * dot(self.directions, up)[..., None])
+        return upright.charges(self.gauss) - self.charges(self.gauss)
 
     @cached_property
     def _buried(self) -> np.ndarray:

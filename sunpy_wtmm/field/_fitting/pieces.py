@@ -6,9 +6,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._curves.stacked import dot, lengths, steps, unit_vectors
-from .._geometry import Viewpoint
-from ._model import FieldModel
+from ..._curves.stacked import dot, lengths, steps, unit_vectors
+from ..._geometry import Viewpoint
+from .._model.force_free import FieldModel
 
 # Each curve is cut into this many chords. The number is odd, so that one is in the middle.
 SAMPLES = 11

@@ -11,11 +11,11 @@ from scipy import ndimage
 from sunpy.coordinates import HeliographicCarrington
 from sunpy.map import GenericMap
 
-from .._curves.stacked import dot, unit_vectors
-from .._geometry import Anchors, Geometry, Viewpoint, require_map
-from .._image.measured import values_and_marks
-from .._runtime.limits import require_at_most
-from ..exceptions import WTMMWarning
+from ..._curves.stacked import dot, unit_vectors
+from ..._geometry import Anchors, Geometry, Viewpoint, require_map
+from ..._image.missing.measured import values_and_marks
+from ..._runtime.limits import require_at_most
+from ...exceptions import WTMMWarning
 
 # In Mm. Finer detail has died out at the height of any loop, so smaller pixels are averaged.
 FINEST_PIXEL = 2.0

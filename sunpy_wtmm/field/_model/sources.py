@@ -11,7 +11,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from .._runtime.compiled import compiled
+from ..._runtime.compiled import compiled
 
 # So many points stay in the processor's fastest cache.
 BLOCK = 256

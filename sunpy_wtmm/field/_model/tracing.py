@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._curves.stacked import dot
+from ..._curves.stacked import dot
 
 # In Mm. Not far above, the solar wind opens the field, which the model knows nothing of.
 CEILING = 400.0

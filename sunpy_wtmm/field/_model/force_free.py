@@ -2,8 +2,8 @@
 A region's field: a potential field, and currents that flow along the field's own lines.
 
 The flux is gathered into patches. The loops are to tell the *strengths*: the twist α of the flux tube from each patch,
-and the faults, which are errors of the patches' flux and loose currents. The field is linear in them while the tubes
-stay put.
+the faults, which are errors of the patches' flux and loose currents, and how upright the field is at the surface. The
+field is linear in them while the tubes stay put.
 """
 
 from dataclasses import dataclass, replace
@@ -13,11 +13,11 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from .._curves import interpolate_rows
-from .._curves.stacked import dot, steps, unit_vectors
-from ._potential import TYPICAL_HEIGHT, Surface
-from ._sources import Sources, as_rows
-from ._tracing import Directions, Stride, trace
+from ..._curves import interpolate_rows
+from ..._curves.stacked import dot, steps, unit_vectors
+from .potential import TYPICAL_HEIGHT, Surface
+from .sources import Sources, as_rows
+from .tracing import Directions, Stride, trace
 
 PATCHES = 56
 # A tube's current is a wire of this many straight elements.
@@ -29,8 +29,11 @@ FILLING, WIDEST_TUBE = 0.7, 60.0
 COMMON_TWIST, LOCAL_TWIST, TWIST_LENGTH = 0.008, 0.012, 30.0
 # The share by which a patch's flux may be wrong, from noise, saturation and the passing of time.
 FLUX_ERROR = 0.1
+# Buoyancy holds the photosphere's field upright, so a slanted view sees less of the horizontal field than the corona
+# has. The share that it misses is between 0 and 1: this is the first guess, and its error.
+UPRIGHT, UPRIGHT_ERROR = 0.25, 0.4
 # Loose currents: at how many places, about which heights and how wide in Mm, and by what share each changes the field.
-LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.1
+LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.2
 
 
 class Patches(NamedTuple):
@@ -46,28 +49,40 @@ class Patches(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class FieldModel:
-    """Fields are in gauss, at Stonyhurst Cartesian points in Mm. Strengths are the twists, and then the faults."""
+    """Fields are in gauss, at Stonyhurst Cartesian points in Mm. Strengths are in the order of `kinds`."""
 
     surface: Surface
     patches: Patches
     charges: Sources
     wires: Sources
     faults: Sources
+    upright: Sources
+    """What the charges gain if the field at the surface is taken to be radial."""
     priors: tuple[np.ndarray, ...]
-    """The covariances of the twists, the flux errors and the loose currents, before any loop is seen."""
+    """The covariances of the twists, flux errors, loose currents and uprightness, before any loop is seen."""
 
     @classmethod
     def over(cls, surface: Surface, ground: np.ndarray) -> Self:
         """Make the model for loops above points on the surface. Its tubes start as those of the potential field."""
-        charges = surface.charges(surface.gauss)
+        charges = surface.sources(surface.charges(surface.gauss) + UPRIGHT * surface.gain_if_upright)
         patches = _patches(surface, charges, ground)
-        no_wires = Sources(np.zeros((len(patches.flux), 0, 8), np.float32))
-        potential = cls(surface, patches, charges, no_wires, no_wires, ())
-        tubes, wires = potential.tubes(np.zeros(2 * len(patches.flux)))
+        none = Sources(np.zeros((0, 0, 8), np.float32))
+        tubes, wires = cls(surface, patches, charges, none, none, none, ()).tubes(np.zeros(1))
         faults = _flux_errors(patches, surface.radius), _loose_currents(charges, ground)
-        priors = _twist_covariance(tubes, patches.flux), *(np.eye(len(kind.elements)) for kind in faults)
+        upright = Sources(surface.sources(UPRIGHT_ERROR * surface.gain_if_upright).elements.reshape(1, -1, 8))
+        priors = _twist_covariance(tubes, patches.flux), *(np.eye(len(kind.elements)) for kind in (*faults, upright))
         together = Sources(np.concatenate([kind.elements for kind in faults]))
-        return replace(potential, wires=wires, faults=together, priors=priors)
+        return cls(surface, patches, charges, wires, together, upright, priors)
+
+    @property
+    def kinds(self) -> tuple[Sources, ...]:
+        """The sources that have strengths."""
+        return self.wires, self.faults, self.upright
+
+    @property
+    def potential(self) -> Self:
+        """The model whose charges alone give the magnetogram back."""
+        return replace(self, charges=self.surface.sources(self.surface.charges(self.surface.gauss)))
 
     @property
     def radius(self) -> float:
@@ -79,8 +94,8 @@ class FieldModel:
         points = self._lifted(points)
         field = self.charges.field(points).astype(float)
         if strengths is not None:
-            twists, faults = np.split(strengths, [len(self.wires.elements)])
-            field += self.wires.field(points, twists) + self.faults.field(points, faults)
+            own = np.split(strengths, np.cumsum([len(kind.elements) for kind in self.kinds[:-1]]))
+            field += sum(kind.field(points, rows) for kind, rows in zip(self.kinds, own, strict=True))
         return field
 
     def directions(self, strengths: np.ndarray, ways: np.ndarray) -> Directions:
@@ -89,7 +104,7 @@ class FieldModel:
 
     def response(self, points: np.ndarray, directions: np.ndarray) -> np.ndarray:
         """Give, along the last axis, what each strength adds to the field in a direction at each point."""
-        responses = [sources.response(self._lifted(points), directions) for sources in (self.wires, self.faults)]
+        responses = [sources.response(self._lifted(points), directions) for sources in self.kinds]
         return np.ascontiguousarray(np.concatenate(responses, axis=-1), float)
 
     def relaxed(self, strengths: np.ndarray) -> Self:
@@ -101,7 +116,9 @@ class FieldModel:
         """
         surface = self.surface
         of_currents = self.wires.response(surface.places, surface.directions) @ strengths[: len(self.wires.elements)]
-        matched = replace(self, charges=surface.charges(surface.gauss - of_currents))
+        seen = np.clip(1 - UPRIGHT - UPRIGHT_ERROR * strengths[-1], 0, 1)
+        charges = surface.charges(surface.gauss - seen * of_currents) + UPRIGHT * surface.gain_if_upright
+        matched = replace(self, charges=surface.sources(charges))
         return replace(matched, wires=Sources((self.wires.elements + matched.tubes(strengths)[1].elements) / 2))
 
     def _lifted(self, points: np.ndarray) -> np.ndarray:

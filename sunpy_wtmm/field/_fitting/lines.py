@@ -5,14 +5,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._curves import arc_lengths, evenly_spaced, interpolate_rows
-from .._curves.stacked import dot, unit_vectors
-from ._fit import Belief, Trials
-from ._model import FieldModel
-from ._pieces import MIDDLE, Pieces, Placed
-from ._sources import as_rows
-from ._strays import STRAY_SIZES, correlation, stray_covariance
-from ._tracing import FINE, Directions, trace
+from ..._curves import arc_lengths, evenly_spaced, interpolate_rows
+from ..._curves.stacked import dot, unit_vectors
+from .._model.force_free import FieldModel
+from .._model.sources import as_rows
+from .._model.tracing import FINE, Directions, trace
+from .pieces import MIDDLE, Pieces, Placed
+from .region import Belief, Trials
+from .strays import STRAY_SIZES, correlation, stray_covariance
 
 # Other lines that would fit each curve. Their spread gives the errors.
 DRAWS = 10
@@ -20,7 +20,7 @@ DRAWS = 10
 SPACING = 1.0
 # The stray that any line may use to follow its curve: its size in radians, and its length in Mm. It is suppler than
 # in the fit, or a large turn that is needed at one end would carry the line off the rest.
-LEAST_STRAY, BEND_LENGTH = 0.3, 35.0
+LEAST_STRAY, BEND_LENGTH = 0.15, 22.0
 # What the draws miss, since they share the model's faults: shares of the length, and of the way from the middle.
 LENGTH_FLOOR, PLACE_FLOOR = 0.05, 0.05
 

@@ -1,0 +1,1 @@
+"""Fitting that field to curves, in `region`, and a line to each, in `lines`."""

@@ -1,0 +1,1 @@
+"""A region's magnetic field, and tracing its lines. Start at `force_free`."""

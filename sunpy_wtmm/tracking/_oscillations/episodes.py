@@ -12,6 +12,8 @@ from .._timing import finest_cadence
 from .red_noise import NoiseModels, Remainders
 from .waves import FREQUENCIES_PER_PEAK, Finding, Trial, Wave, WaveFitter, chance_of, trend_terms
 
+# The log of the odds against each kind of smoothed noise. They are short, since real loops wander smoothly.
+WANDER_PENALTY = 1.5
 # An episode has at least so many cycles and samples. Loops often lurch to and fro once or twice.
 FEWEST_CYCLES, FEWEST_SAMPLES = 3.0, 10
 # A start or a stop within the sequence must gain this much log-likelihood, as there are many places to put it.
@@ -134,7 +136,7 @@ def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tri
         best = steady
     if not band[0] <= best.wave.frequency <= band[1] or not _lasts(fitter, best.wave):
         return Finding(best, [], 1.0)
-    chance = fitter.false_alarm_probability(best, tries * np.exp(_cost(best.wave)), limit)
+    chance = fitter.false_alarm_probability(best, tries * np.exp(_cost(best.wave)), limit, WANDER_PENALTY)
     if chance >= limit:
         return Finding(best, [], chance)
     rivals = fitter.rivals(best, *band)

@@ -13,6 +13,8 @@ from .series import as_times, checked_series, seconds_since
 from .waves import RIVALRY, TREND_TERMS, Finding, Solution, Trial, WaveFitter, without_wild_points
 
 FALSE_ALARM_LIMIT = 0.01
+# The log of the odds against each way in which a series may have been smoothed.
+FILTER_PENALTY = 4.0
 # Anything slower cannot be told from a trend.
 FEWEST_CYCLES = 1.5
 # In cycles over the series. Closer to one cycle in two samples, a wave has no definite amplitude, and may be no more
@@ -190,11 +192,12 @@ def _search(fitter: WaveFitter, lowest: float, highest: float) -> Finding:
     if not lowest <= best.wave.frequency <= highest:
         return Finding(best, [], 1.0)
     tries = highest - lowest + 1
-    if (chance := fitter.false_alarm_probability(best, tries, FALSE_ALARM_LIMIT)) >= FALSE_ALARM_LIMIT:
+    chance = fitter.false_alarm_probability(best, tries, FALSE_ALARM_LIMIT, FILTER_PENALTY)
+    if chance >= FALSE_ALARM_LIMIT:
         return Finding(best, trials, chance)
     trials += fitter.rivals(best, lowest, highest)
     best = max(trial for trial in trials if lowest <= trial.wave.frequency <= highest)
-    return Finding(best, trials, fitter.false_alarm_probability(best, tries, FALSE_ALARM_LIMIT))
+    return Finding(best, trials, fitter.false_alarm_probability(best, tries, FALSE_ALARM_LIMIT, FILTER_PENALTY))
 
 
 def described(

@@ -18,8 +18,6 @@ FASTEST_DECAY, SHORTEST_LIFE = 1.2, 3.0
 SLOWEST_CYCLES = 0.4
 # The variance that a noisy stretch adds, and the log of the odds against there being one.
 BURST, BURST_PENALTY = 8.0, 1.0
-# The log of the odds against each way in which a series may have been smoothed. Loops wander so by themselves.
-FILTER_PENALTY = 1.5
 # Another period is a rival while its log-likelihood is within this of the best, which is 3.5 standard errors.
 RIVALRY, MOST_RIVALS = 6.0, 60
 # A peak with less than this share of the highest one's power cannot become a rival.
@@ -182,12 +180,12 @@ class WaveFitter:
         tops = np.flatnonzero((power >= padded[:-2]) & (power >= padded[2:]) & (power >= HIGH_PEAK * power.max()))
         return [Wave(frequencies[top], decays[top]) for top in tops[np.argsort(-power[tops], kind="stable")]]
 
-    def false_alarm_probability(self, trial: Trial, tries: float, limit: float) -> float:
+    def false_alarm_probability(self, trial: Trial, tries: float, limit: float, filter_penalty: float) -> float:
         """Do as `chance_of`, but let noise that is stronger just where the wave is, or smoothed, compete too."""
         louder = replace(self, errors=self.errors * np.sqrt(1 + BURST * trial.wave.envelope(self.t) ** 2))
         filtered = replace(self, is_filtered=True)
         without, with_wave = -np.inf, -np.inf
-        for fitter, penalty in [(self, 0.0), (louder, BURST_PENALTY), (filtered, FILTER_PENALTY)]:
+        for fitter, penalty in [(self, 0.0), (louder, BURST_PENALTY), (filtered, filter_penalty)]:
             evidence = np.logaddexp.reduce(fitter.without_wave) - penalty
             without = np.logaddexp(without, evidence)
             with_wave = np.logaddexp(with_wave, evidence + fitter.tried(trial.wave).gain)

@@ -22,7 +22,8 @@ BINS, MOST_WAVELENGTHS = 12, 4
 WAVENUMBERS = np.linspace(-MOST_WAVELENGTHS, MOST_WAVELENGTHS, 16 * MOST_WAVELENGTHS + 1)
 # The noise is white, plus one kind of patches, plus a flicker in step. Variances are in units of the white. Patches
 # have a variance, a size in bins, and an exponent: 1 if they are ragged and 2 if they are smooth.
-PATCHES = ((0, 1, 1), (1, 1.5, 1), (8, 1.5, 1), (1, 6, 1), (8, 6, 1), (8, 2.1, 2), (100, 2.1, 2))
+RAGGED = ((0, 1, 1), (1, 1.5, 1), (8, 1.5, 1), (1, 6, 1), (8, 6, 1))
+SMOOTH = ((8, 2.1, 2), (100, 2.1, 2), (8, 4, 2), (100, 4, 2), (1000, 4, 2), (100, 8, 2), (1000, 8, 2))
 FLICKERS = (0, 3, 100, 3000)
 # The ratios of signal to noise that a wave may have at one frequency. Half of its frequencies are taken to have none.
 WAVE_POWERS = np.array([0, 0, 0, 0, 0, 2, 8, 32, 128, 1000])
@@ -116,7 +117,7 @@ class _Noises(NamedTuple):
 def _noises() -> _Noises:
     along = np.arange(BINS)
     apart = np.abs(along[:, None] - along)
-    patches = [variance * np.exp(-((apart / size) ** exponent)) for variance, size, exponent in PATCHES]
+    patches = [variance * np.exp(-((apart / size) ** exponent)) for variance, size, exponent in RAGGED + SMOOTH]
     covariances = [np.eye(BINS) + each + level * (1 + each[0, 0]) for each in patches for level in FLICKERS]
     whitening = np.linalg.inv(np.linalg.cholesky(covariances))
     waves = whitening @ np.exp(2j * np.pi * np.outer(along, WAVENUMBERS) / BINS)

@@ -95,7 +95,7 @@ def find_propagating_waves(
         ======================================= ========================================================================
         ``loop``                                The loop's index
         ``significant``                         Whether it shows plain ridges, which are likelier a wave than noise
-        ``evidence``                            The log of those odds. Below 8 a wave is faint: look at its diagram
+        ``evidence``                            The log of those odds. Below 4 a wave is faint: look at its diagram
         ``speed``, ``speed_error``              In the plane of the sky; positive from the first point to the last
         ``period``, ``period_error``            Of the strongest sine in the train. At ``longest_period``, a lower limit
         ``amplitude``                           That of a sine of the same power, as a share of all the light within

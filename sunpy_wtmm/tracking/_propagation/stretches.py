@@ -16,10 +16,10 @@ SHRINKING, HOP = 0.7, 1 / 3
 # Every bin of a stretch must have data in this share of the frames in which any has.
 LEAST_COVER = 0.7
 # Of lines laid at random over real moss, at most about one in a hundred has plain ridges with log odds above this.
-LEAST_EVIDENCE = 3.0
+LEAST_EVIDENCE = 2.0
 # Ridges are plain if distant bins correlate so well along them, and by so much better than along their mirror image.
-# Smooth noise, which the odds do not allow for, seldom does; see benchmarks/propagation.py.
-LEAST_CORRELATION, LEAST_CONTRAST = 0.35, 0.25
+# Noise that wins the odds by chance seldom does; see benchmarks/propagation.py.
+LEAST_CORRELATION, LEAST_CONTRAST = 0.25, 0.25
 # A wave lasts from frame to frame, by at least this share of that correlation. Shuffled frames and jitter do not.
 LEAST_PERSISTENCE = 0.65
 

@@ -11,6 +11,7 @@ from ._curves.splines import resample
 from ._geometry import Geometry, Viewpoint
 from ._image import CleanImage, clean_image, repair_defects
 from ._image.cuts import noting_cuts
+from ._photometry.profiles import FWHM_PER_SIGMA
 from ._runtime.options import number_between
 from ._runtime.threads import thread_count
 from ._tracer.axes import TracedLoop, find_axes
@@ -23,7 +24,6 @@ from .loopset import LoopSet
 
 __all__ = ["detect_loops"]
 
-FWHM_PER_SIGMA = math.sqrt(8 * math.log(2))
 SENSITIVITY_RANGE = (0.1, 10)
 # The default max_width and min_length: in pixels of about AIA's size, and at least in the Map's own.
 WIDEST, LEAST_WIDEST = 24, 12
@@ -44,8 +44,8 @@ def detect_loops(
     Find the coronal loops in an image, each as one smooth curve on its axis.
 
     The maxima of a directional wavelet, at several widths, are compared with the clutter around them. The clearest is
-    followed both ways, fitted as a tube and subtracted; then the next. Four small fitted networks then decide which
-    of these candidates to keep, cut and join, how far to carry them on towards their feet, and which are whole: see
+    followed both ways, fitted as a tube and subtracted; then the next. Three small fitted networks then decide which
+    of these candidates to keep and where to cut them, how far to grow them towards their feet, and which are whole: see
     :doc:`/method/networks`. Moss, particle hits, bad rows, the limb and the edges of gaps are left out. The defaults
     need no tuning for an instrument, a unit or an exposure.
 
@@ -121,9 +121,9 @@ def prepare_tracer(
 ) -> tuple[Tracer, Landmarks]:
     """Repair an image and transform it, for loops up to ``widest`` pixels wide."""
     array, bad_rows, bad_columns = repair_defects(image.array, threads)
-    grid = Grid.of(array, image.gaps, zoom)
+    grid, array = Grid.lay_out(array, image.gaps, zoom)
     step = quantum(image.array)
-    tracer = Tracer(grid, step, widest * grid.pixel / FWHM_PER_SIGMA, sensitivity, threads)
+    tracer = Tracer(grid, array, step, widest * grid.pixel / FWHM_PER_SIGMA, sensitivity, threads)
     return tracer, Landmarks(bad_rows, bad_columns, without_data(image.array, image.gaps, step), *_solar_disk(image))
 
 

@@ -20,6 +20,7 @@ from ._image.cuts import noting_cuts
 from ._photometry.fitting import Channel, Photometry, photometry
 from ._photometry.profiles import FWHM_PER_SIGMA
 from ._photometry.tubes import Axes
+from ._runtime.threads import one_blas_thread
 from ._sampling.strips import Patch, normals
 from .exceptions import WTMMWarning
 from .loopset import LoopSet
@@ -107,7 +108,8 @@ def trace_loop(
     outline = smooth_polyline(clicks, COLUMNS) / geometry.stretch
     patch = Patch.around(smap, outline, WIDEST_OFFSET + COLUMNS)
     sign = -1 if dark else 1
-    axis = _best_axis(patch, geometry, clicks, reach / 2, sign)
+    with one_blas_thread():
+        axis = _best_axis(patch, geometry, clicks, reach / 2, sign)
 
     even = smooth_polyline(axis.points, 1.0)
     pixels = np.clip(even / geometry.stretch, -0.49, np.subtract(geometry.shape[::-1], 0.51))

@@ -19,7 +19,7 @@ from ._drawing import draw_curves, solar_axes
 from ._geometry import Anchors, Geometry, carry, require_curve, require_map
 from ._geometry.carrying import is_sight_lines
 from ._image.frames import first_frame
-from ._image.measured import values_and_marks
+from ._image.missing.measured import values_and_marks
 from ._labels import draw_labels, trace_labels
 from .exceptions import WTMMWarning
 

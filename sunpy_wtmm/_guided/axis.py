@@ -17,7 +17,7 @@ BEAM, SCOUT_BEAM = 200, 30
 POLISH_REACHES = (4, 4, 2, 1)
 # A wide polish needs no fine steps, because a narrow one follows.
 MOST_TRIALS = 17
-# Windows overlap, so about this many stations repeat one measurement.
+# Windows overlap, so about this many samples repeat one measurement.
 REPEATS = 3.0
 # In pixels: no window places an axis better than the first, and one that shows nothing counts as the second.
 BEST_ERROR, WORST_ERROR = 0.1, 10.0
@@ -55,7 +55,7 @@ def guided_axis(read: Reader, first: Guide, clicks: np.ndarray, scatter: float) 
 
 
 def scouted_odds(read: Reader, first: Guide, clicks: np.ndarray, scatter: float) -> float:
-    """Estimate the ``log_odds`` of `guided_axis` cheaply. Each station may step aside, so it is high."""
+    """Estimate the ``log_odds`` of `guided_axis` cheaply. Each sample may step aside, so it is high."""
     guide = _searched(read, first, first, clicks, scatter, SCOUT_BEAM)
     return float(_judge_parallels(read, guide, np.linspace(-1, 1, 5)).log_odds.max(axis=1).mean())
 
@@ -68,14 +68,14 @@ def _searched(read: Reader, guide: Guide, first: Guide, clicks: np.ndarray, scat
 
 
 def _judge_parallels(read: Reader, guide: Guide, trials: np.ndarray) -> Verdicts:
-    """Judge curves that run parallel to the guide, with a row per station and a column per trial offset."""
-    stations = np.arange(len(guide.points))[:, None]
-    offsets = np.broadcast_to(trials[:, None], (len(stations), len(trials), ROWS))
-    return Strip.along(read, guide, trials[-1]).judge(stations, offsets)
+    """Classify curves that run parallel to the guide, with a row per sample and a column per trial offset."""
+    samples = np.arange(len(guide.points))[:, None]
+    offsets = np.broadcast_to(trials[:, None], (len(samples), len(trials), ROWS))
+    return Strip.along(read, guide, trials[-1]).classify(samples, offsets)
 
 
 def _measured_offsets(trials: np.ndarray, log_odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Give the offset that each station's evidence favours, and its variance."""
+    """Give the offset that each sample's evidence favours, and its variance."""
     chances = softmax(log_odds, axis=1)
     mean = chances @ trials
     variance = chances @ trials**2 - mean**2 + BEST_ERROR**2

@@ -38,8 +38,8 @@ def features(windows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return rows.reshape(len(windows), ROWS * COLUMNS), contrast[:, ROWS // 2]
 
 
-def judge(windows: np.ndarray) -> Verdicts:
-    """Judge float32 windows, whose last two axes are their rows and columns."""
+def classify(windows: np.ndarray) -> Verdicts:
+    """Classify float32 windows, whose last two axes are their rows and columns."""
     inputs, contrast = features(windows.reshape(-1, ROWS, COLUMNS))
     outputs = load_network(WEIGHTS_FILE)(inputs)
     # The network sees no absolute brightness, so it gives the peak relative to the contrast.

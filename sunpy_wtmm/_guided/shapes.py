@@ -10,8 +10,8 @@ from scipy.spatial import cKDTree
 from .._curves import arc_lengths
 from .evidence import ROWS
 
-# A loop is judged at about this many stations, if they can lie within this range of pixels apart.
-STATIONS, SPACINGS = 36, (2.0, 7.0)
+# A loop is looked at in about this many samples, if they can lie within this range of pixels apart.
+SAMPLES, SPACINGS = 36, (2.0, 7.0)
 # Curvature drifts along a loop as a random walk. Over one radius of curvature it changes by about this share.
 DRIFT = 0.5
 # However straight a loop looks, it may bend as much as one that turns by this many radians over its length.
@@ -30,7 +30,7 @@ TETHER = 0.12
 
 
 class Guide(NamedTuple):
-    """A smooth curve at evenly spaced stations. Other curves are described by their offsets along its normals."""
+    """A smooth curve at evenly spaced samples. Other curves are described by their offsets along its normals."""
 
     points: np.ndarray
     normals: np.ndarray
@@ -42,9 +42,9 @@ class Guide(NamedTuple):
         """Take the points of a smooth curve."""
         fine = smooth_polyline(points, 0.5)
         arc = arc_lengths(fine)
-        count = max(round(arc[-1] / np.clip(arc[-1] / STATIONS, *SPACINGS)) + 1, ROWS)
-        stations, spacing = np.linspace(0, arc[-1], count, retstep=True)
-        path = np.interp(stations, arc, fine @ [1, 1j])
+        count = max(round(arc[-1] / np.clip(arc[-1] / SAMPLES, *SPACINGS)) + 1, ROWS)
+        samples, spacing = np.linspace(0, arc[-1], count, retstep=True)
+        path = np.interp(samples, arc, fine @ [1, 1j])
         heading = np.unwrap(np.angle(np.gradient(path, edge_order=2)))
         turns = np.diff(np.unwrap(np.angle(np.diff(path))))
         normals = np.column_stack([-np.sin(heading), np.cos(heading)])
@@ -52,15 +52,15 @@ class Guide(NamedTuple):
 
     @property
     def length(self) -> float:
-        """From the first station to the last."""
+        """From the first sample to the last."""
         return self.spacing * (len(self.points) - 1)
 
     def displaced(self, offsets: np.ndarray) -> np.ndarray:
         """Give the points of the curve with these offsets."""
         return self.points + offsets[:, None] * self.normals
 
-    def between_stations(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Give the points and normals at fractional stations. Beyond its ends the guide soon runs straight."""
+    def between_samples(self, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Give the points and normals at fractional samples. Beyond its ends the guide soon runs straight."""
         nearest = np.clip(np.rint(places), 0, len(self.points) - 1).astype(int)
         ahead = (places - nearest) * self.spacing
         turn = self.curvature[nearest] * np.clip(ahead, -self.spacing, self.spacing)
@@ -79,11 +79,11 @@ class Belief(NamedTuple):
 
     @property
     def error(self) -> np.ndarray:
-        """The standard deviation at each station."""
+        """The standard deviation at each sample."""
         return np.sqrt(np.diag(self.covariance))
 
     def given(self, offsets: np.ndarray, variances: np.ndarray) -> Self:
-        """Allow for a measurement at each station."""
+        """Allow for a measurement at each sample."""
         gain = np.linalg.solve(self.covariance + np.diag(variances), self.covariance).T
         return type(self)(self.mean + gain @ (offsets - self.mean), self.covariance - gain @ self.covariance)
 
@@ -141,17 +141,17 @@ def tethered(belief: Belief, guide: Guide, first: Guide, clicks: np.ndarray, sca
     gaps = np.diff(arc_lengths(clicks))
     inner_clicks = _nearest_in_order(guide, clicks)[1:-1]
     gap = gaps[np.searchsorted(np.sort(inner_clicks), np.arange(len(offsets)))]
-    # All stations of one gap together count as one measurement.
-    stations_in_gap = np.maximum(gap / guide.spacing, 1)
-    return belief.given(offsets, ((TETHER * gap) ** 2 + scatter**2) * stations_in_gap)
+    # All samples of one gap together count as one measurement.
+    samples_in_gap = np.maximum(gap / guide.spacing, 1)
+    return belief.given(offsets, ((TETHER * gap) ** 2 + scatter**2) * samples_in_gap)
 
 
 def _nearest_in_order(guide: Guide, clicks: np.ndarray) -> np.ndarray:
-    """Give each click's station. Where the guide passes twice, the click's place in the row says which is meant."""
+    """Give each click's sample. Where the guide passes twice, the click's place in the row says which is meant."""
     arc = arc_lengths(clicks)
     along = np.linspace(0, 1, len(guide.points))
     weight = guide.length / 4
-    stations = cKDTree(np.column_stack([guide.points, weight * along]))
-    nearest = stations.query(np.column_stack([clicks, weight * arc / arc[-1]]))[1]
+    samples = cKDTree(np.column_stack([guide.points, weight * along]))
+    nearest = samples.query(np.column_stack([clicks, weight * arc / arc[-1]]))[1]
     nearest[[0, -1]] = 0, len(along) - 1
     return nearest

@@ -14,11 +14,11 @@ from .._geometry import Geometry, require_map
 from .._wavelets.noise import pixel_noise
 from ..exceptions import WTMMWarning
 from .differences import warn_if_difference
-from .gaps import fill_gaps, wide_gaps
-from .measured import Pixels
-from .measured import measured_values as measured_values
+from .missing.gaps import fill_gaps, wide_gaps
+from .missing.measured import Pixels
+from .missing.measured import measured_values as measured_values
+from .missing.saturation import rebuild_crests
 from .orientation import Orientation
-from .saturation import rebuild_crests
 from .units import unit_of
 
 # The finest wavelets need this much room.

@@ -7,8 +7,8 @@ from sunpy.map import GenericMap
 
 from .._curves import Curves
 from .clean import CleanImage
-from .gaps import wide_gaps
-from .measured import CONTEXT, Pixels
+from .missing.gaps import wide_gaps
+from .missing.measured import CONTEXT, Pixels
 
 # In pixels: a curve that ends this near the image's border, its padding or a wide hole goes on beyond it.
 REACH = 3

@@ -4,6 +4,7 @@ from functools import reduce
 
 import numpy as np
 
+from .._runtime.threads import map_on_threads
 from .ripple import remove_ripple
 
 # A hit lies further from the middle of its ring's range than this many times that range.
@@ -23,11 +24,12 @@ def repair_defects(image: np.ndarray, threads: int) -> tuple[np.ndarray, list[in
     repaired = image.copy()
     remove_spikes(image, repaired)
     remove_ripple(repaired, threads)
-    return repaired, _repair_rows(repaired), _repair_rows(repaired.T)
+    rows, columns = map_on_threads(_suspect_stretches, [repaired, repaired.T], threads)
+    return repaired, _repair_rows(repaired, *rows), _repair_rows(repaired.T, *columns)
 
 
-def _repair_rows(image: np.ndarray) -> list[int]:
-    suspects = zip(*_suspect_stretches(image), strict=True)
+def _repair_rows(image: np.ndarray, rows: np.ndarray, first_columns: np.ndarray) -> list[int]:
+    suspects = zip(rows, first_columns, strict=True)
     return sorted({int(y) for y, x in suspects if _repair_stretch(image[y - 2 : y + 3, x : x + STRETCH])})
 
 

@@ -23,30 +23,30 @@ ABOVE_RAY, RAY_OFFSETS = 1.6, np.array([-12, -10, -8, -6, 6, 8, 10, 12])
 
 def remove_ripple(image: np.ndarray, threads: int) -> None:
     """Subtract, in place, the waves that stand out as isolated peaks in the image's spectrum."""
-    detail = image - smooth(image, DETAIL_SIGMA)
+    detail = smooth(image, DETAIL_SIGMA, threads=threads)
+    np.subtract(image, detail, out=detail)
     limit = CLIP * np.median(np.abs(detail.ravel()[:: image.size // SAMPLES + 1])) / MEDIAN_DEVIATION_PER_SIGMA
     shape = tuple(fft.next_fast_len(size, real=True) for size in image.shape)
     spectrum = fft.rfft2(np.clip(detail, -limit, limit, out=detail), shape, workers=threads)
     amplitude = np.abs(spectrum)
-    level = _block_means(amplitude)
-    rows, columns = _isolated(amplitude, *np.nonzero(amplitude > PEAK * level))
+    amplitude_over_level = amplitude / _block_means(amplitude)
+    rows, columns = _isolated(amplitude, *np.divmod(np.flatnonzero(amplitude_over_level > PEAK), amplitude.shape[1]))
     if not len(rows):
         return
-    waves = np.zeros(spectrum.shape, bool)
-    for up, right in itertools.product(range(-SKIRT, SKIRT + 1), repeat=2):
-        skirt = (rows + up) % len(waves), np.clip(columns + right, 0, waves.shape[1] - 1)
-        waves[skirt] = amplitude[skirt] > SKIRT_LEVEL * level[skirt]
-    spectrum *= waves
-    image -= fft.irfft2(spectrum, shape, workers=threads)[: image.shape[0], : image.shape[1]]
+    up, right = np.mgrid[-SKIRT : SKIRT + 1, -SKIRT : SKIRT + 1].reshape(2, -1, 1)
+    skirts = (rows + up) % len(spectrum), np.clip(columns + right, 0, spectrum.shape[1] - 1)
+    waves = spectrum[skirts] * (amplitude_over_level[skirts] > SKIRT_LEVEL)
+    spectrum[:] = 0
+    spectrum[skirts] = waves
+    image -= fft.irfft2(spectrum, shape, overwrite_x=True, workers=threads)[: image.shape[0], : image.shape[1]]
 
 
 def _block_means(array: np.ndarray) -> np.ndarray:
-    for axis in (0, 1):
-        starts = np.arange(0, max(array.shape[axis] - BLOCK // 2, 1), BLOCK)
-        sizes = np.diff(starts, append=array.shape[axis])
-        means = np.add.reduceat(array, starts, axis) / np.expand_dims(sizes, 1 - axis).astype(np.float32)
-        array = np.repeat(means, sizes, axis)
-    return array
+    """Give each value its block's mean, which is never quite 0."""
+    rows, columns = (np.arange(0, max(size - BLOCK // 2, 1), BLOCK) for size in array.shape)
+    heights, widths = np.diff(rows, append=len(array)), np.diff(columns, append=array.shape[1])
+    means = np.add.reduceat(np.add.reduceat(array, columns, axis=1), rows, axis=0) / np.outer(heights, widths)
+    return (means + np.finfo(np.float32).tiny).astype(np.float32).repeat(widths, axis=1).repeat(heights, axis=0)
 
 
 def _isolated(amplitude: np.ndarray, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,8 +9,8 @@ from sunpy.map import GenericMap
 
 from .._curves import directions
 from .._geometry import Geometry
-from .._image.gaps import fill_gaps
-from .._image.measured import measured_values
+from .._image.missing.gaps import fill_gaps
+from .._image.missing.measured import measured_values
 from .._runtime.compiled import compiled
 
 # In pixels: a spline's coefficient feels a value this far away by less than 1e-4.

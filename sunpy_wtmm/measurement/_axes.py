@@ -7,7 +7,7 @@ import astropy.units as u
 import numpy as np
 from sunpy.map import GenericMap
 
-from .._curves import Curves, Samples
+from .._curves import Curves, EvenSamples
 from .._curves.splines import smooth_curves
 from .._curveset import curves_of
 from .._geometry import Geometry
@@ -25,10 +25,10 @@ MARGIN = 2
 AXIS_SMOOTHING = 2.0
 
 
-def samples_in(pixels: np.ndarray, starts: np.ndarray, geometry: Geometry) -> Samples:
+def samples_in(pixels: np.ndarray, starts: np.ndarray, geometry: Geometry) -> EvenSamples:
     """Give smooth axes, with samples one ``pixel_size`` apart, on the parts of curves that lie in an image."""
     box = np.array([[-MARGIN, -MARGIN], np.add(geometry.shape[::-1], MARGIN - 1)]) * geometry.stretch
-    samples = Samples.of(pixels * geometry.stretch, starts, 1.0, box)
+    samples = EvenSamples.of(pixels * geometry.stretch, starts, 1.0, box)
     smooth = smooth_curves(np.ascontiguousarray(samples.points.T), samples.starts, AXIS_SMOOTHING)
     return samples._replace(points=smooth.T / geometry.stretch)
 

@@ -9,7 +9,7 @@ from ..._photometry.profiles import PEAK_PER_WIDENING
 # A tube is resolved if it is this many errors wider than the blur, and its own σ at least this share of the blur's.
 RESOLVED_ERRORS, FINEST_SHARE = 2.0, 0.5
 # No real tube is quite Gaussian, nor any blur, so σ is known at best to this share.
-LEAST_WIDTH_ERROR = 0.025
+LEAST_WIDTH_ERROR = 0.04
 
 
 class Density(NamedTuple):

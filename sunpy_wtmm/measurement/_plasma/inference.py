@@ -4,7 +4,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from ..._curves import Samples, interpolate_rows
+from ..._curves import EvenSamples, interpolate_rows
 from ..._photometry.fitting import PEAK_REACH, Tubes, independent_stretches
 from .density import Density
 from .light import Light
@@ -51,11 +51,11 @@ class Inferred(NamedTuple):
         empty = cls(*np.full((len(cls._fields), count), np.nan))
         return empty._replace(status=np.full(count, STATUSES.index("no data")))
 
-    def at_own_points(self, samples: Samples) -> Self:
+    def at_own_points(self, samples: EvenSamples) -> Self:
         """Interpolate from the samples to the curves' own points."""
         return type(self)(*samples.at_own_points(np.column_stack(self)).T)
 
-    def of_curves(self, samples: Samples, count: int) -> Self:
+    def of_curves(self, samples: EvenSamples, count: int) -> Self:
         """Give each of ``count`` curves the values of its longest stretch: it has several if it leaves the image."""
         result = np.array(self.unknown(count))
         for stretch in np.argsort(np.diff(samples.starts)):

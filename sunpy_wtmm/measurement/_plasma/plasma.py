@@ -10,13 +10,14 @@ from astropy.coordinates import SkyCoord
 from astropy.table import Table
 from sunpy.map import GenericMap
 
-from ..._curves import Curves, Samples
+from ..._curves import Curves, EvenSamples
 from ..._curveset import curves_of
 from ..._geometry import Geometry
 from ..._image.exposure import exposure_seconds
 from ..._image.units import is_rate
 from ..._photometry.fitting import Channel, fit_tubes
 from ..._photometry.profiles import FWHM_PER_SIGMA
+from ..._runtime.threads import one_blas_thread
 from ...exceptions import WTMMWarning
 from ...loopset import LoopSet, geometry_of, loops_for_map, pixels_in
 from .._axes import channel_of, completed, known_sigmas, measured_set, samples_in
@@ -138,7 +139,8 @@ def measure_plasma(
         per_second = np.array([1 if is_rate(each) else 1 / exposure_seconds(each) for each, _ in channels.values()])
         light = Light.of(images[0].axes, fit, per_second)
         pixel = _pixel_in_cm(geometry, light.axes.means(samples.points.T).T)
-        along, whole = infer(light, fit, Grid.of(scaled), blur, pixel)
+        with one_blas_thread():
+            along, whole = infer(light, fit, Grid.of(scaled), blur, pixel)
 
     per_point, per_curve = along.at_own_points(samples), whole.of_curves(samples, len(loops))
     if len(loops) and (per_curve.status == STATUSES.index("no data")).all():
@@ -164,7 +166,7 @@ def _blur(psf: u.Quantity | None, channels: Channels, geometry: Geometry) -> flo
     return float(np.sqrt(core**2 + max(1 - own_pixel**2, 0) / 12))
 
 
-def _images(channels: Channels, geometry: Geometry, samples: Samples, sigmas: np.ndarray) -> list[Channel]:
+def _images(channels: Channels, geometry: Geometry, samples: EvenSamples, sigmas: np.ndarray) -> list[Channel]:
     """Find the same samples in each Map."""
     x, y = samples.points.T
     curves = LoopSet(Curves(samples.starts, {"x": x, "y": y}), geometry, {})

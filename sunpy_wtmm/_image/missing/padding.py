@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import ndimage
 
+from ..sample import Sample, is_noisy
 from .gaps import grow, shrink
-from .sample import Sample, is_noisy
 
 # Noise never leaves a square of this side perfectly flat.
 FLAT_SIDE = 5

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 from sunpy.map import GenericMap
 
+from ..sample import Sample
 from .padding import find_padding
-from .sample import Sample
 from .saturation import find_saturation
 
 # Scaled integers, stored as float32, come back this close to whole numbers.

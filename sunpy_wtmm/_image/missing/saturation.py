@@ -12,8 +12,8 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
+from ..sample import Sample, is_noisy
 from .gaps import grow, shrink
-from .sample import Sample, is_noisy
 
 # The ceiling is the highest value that this many rows reach, so that a few hot pixels do not set it.
 CEILING_ROWS = 4

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._wavelets.gaussian import smooth
+from ..._wavelets.gaussian import smooth
 
 # Gaps narrower than this are bridged by interpolation well enough to count as data.
 WIDE_GAP = 3

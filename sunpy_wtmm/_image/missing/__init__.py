@@ -1,0 +1,1 @@
+"""Which pixels hold no measurement, and filling them. Start at `measured`."""

@@ -81,7 +81,7 @@ class LoopSet(CurveSet):
 
         Parameters
         ----------
-        curves : iterable of `~astropy.coordinates.SkyCoord`
+        curves : `~astropy.coordinates.SkyCoord`, or an iterable of them
             Each with two or more points in order along a loop, in any solar frame. Those of another time turn
             with the Sun. Sight lines of another observer are taken to end on the solar surface or, off the limb, on a
             sphere about that observer. A part that is behind the Sun is cut off, with a warning.
@@ -98,7 +98,7 @@ class LoopSet(CurveSet):
         """
         geometry = Geometry.of_map(smap)
         if isinstance(curves, SkyCoord) and curves.ndim < 2:
-            raise TypeError("curves must be a list of SkyCoords. For a single curve, pass [curve].")
+            curves = [curves]
         is_set, pixels = isinstance(curves, CurveSet), []
         for index, curve in enumerate(curves):
             require_curve(curve, f"Curve {index}")

@@ -134,6 +134,10 @@ def _fit(seen: list[tuple[Example, Features]], earlier: Network | None, steps: i
     return fit_network(np.concatenate(tables), slope, [HIDDEN, 1], steps=steps, names=names, rate=RATE, decay=DECAY)
 
 
+def _few(loops: wtmm.LoopSet, rng: np.random.Generator) -> wtmm.LoopSet:
+    return loops[rng.permutation(len(loops))[: rng.choice([1, 1, 2, 4, 10, 30])]]
+
+
 def fit(truths: Iterable[Scene], steps: int = STEPS) -> tuple[Network, Network]:
     """Give the network for pairs of curves, and the one for the images, which takes a pair's score as a feature."""
     rng, traced, examples = np.random.default_rng(0), [], []
@@ -142,7 +146,11 @@ def fit(truths: Iterable[Scene], steps: int = STEPS) -> tuple[Network, Network]:
         traced.append((pair, truth))
         examples += pair_examples(pair, truth)
         if truth.views:
-            examples += pair_examples(stereo_pair([as_drawn(view, rng) for view in truth.views], truth), truth)
+            drawn = [as_drawn(view, rng) for view in truth.views]
+            examples += pair_examples(stereo_pair(drawn, truth), truth)
+            # A user clicks one loop, or a few, and looks for them among all those of the other view.
+            for own in (pair.sets[0], drawn[0]):
+                examples += pair_examples(stereo_pair([_few(own, rng), pair.sets[1]], truth), truth)
     for_pairs = fit_in_rounds(examples, steps)
 
     examples = []
@@ -152,6 +160,5 @@ def fit(truths: Iterable[Scene], steps: int = STEPS) -> tuple[Network, Network]:
         examples += image_examples(pair, truth, for_pairs)
         if len(traced) % ONE_SIDED == 0:
             a, b = pair.sets
-            few = rng.permutation(len(a))[: rng.choice([1, 2, 4, 10, 30])]
-            examples += image_examples(replace(pair, sets=[a[few], b[:0]]), truth, for_pairs)
+            examples += image_examples(replace(pair, sets=[_few(a, rng), b[:0]]), truth, for_pairs)
     return for_pairs, fit_in_rounds(examples, steps)

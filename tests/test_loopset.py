@@ -76,8 +76,8 @@ def test_plot_on_own_axes_and_off_the_limb_at_another_time(arcs):
 def test_from_coords_in_three_dimensions_and_its_refusals(region):
     loops = wtmm.LoopSet.from_coords(region.loops_3d[:2], region.map)
     np.testing.assert_allclose(pixels(loops), pixels(region.loops[:2]), atol=1e-4)
-    with pytest.raises(TypeError, match=r"\[curve\]"):
-        wtmm.LoopSet.from_coords(region.loops[0], region.map)
+    lone = wtmm.LoopSet.from_coords(region.loops[0], region.map)
+    np.testing.assert_allclose(pixels(lone), pixels(region.loops[:1]), atol=1e-4)
     with pytest.raises(ValueError, match="Curve 0 has points with no finite"):
         as_loops([[(1, 1), (np.nan, 2)]], region.map)
 

@@ -20,8 +20,8 @@ SEEN_POWER = 2.0
 FOOT_POWERS, FOOT_FIELD = (1.0, 1.5), (10.0, 300.0)
 # The share of curves' ends that are at a foot, and how near in Mm. The others may be anywhere on the line.
 FOOT_SHARE, FOOT_REACH = 0.15, 4.0
-# The same share for a curve that the tracer is sure is whole.
-WHOLE_FOOT_SHARE = 0.95
+# The same share for a detected curve's start, which is its likelier foot, and for one that is surely whole.
+START_FOOT_SHARE, WHOLE_FOOT_SHARE = 0.6, 0.95
 # In Mm: what a line that is longer, or open, counts as beyond each end.
 LONGEST_REST = 400.0
 # In Mm. A curve that overshoots its foot plunges steeply, so an end counts as no further below the surface than this.
@@ -39,14 +39,18 @@ def log_prior(
     height = np.maximum(np.linalg.norm(points, axis=-1).mean(axis=-1) - model.radius, 0.5)
     # The charges' field, lest a fit make its own depth likelier by inventing currents.
     gauss = np.linalg.norm(model.field(points[:, :, 1::4]), axis=-1).mean(axis=-1)
-    of_line = FIELD_POWER * np.log(gauss) + HEIGHT_POWER * np.log(height) + LENGTH_POWER * np.log(length)
+    # A longer line has more pieces to show, but only one whole.
+    chance_of_whole = np.nan_to_num(whole)[:, None]
+    of_line = FIELD_POWER * np.log(gauss) + HEIGHT_POWER * np.log(height)
+    of_line += LENGTH_POWER * (1 - chance_of_whole) * np.log(length)
     of_line += SEEN_POWER * np.log(placed.angles().seen).mean(axis=-1)
     of_feet = np.log(np.sort(np.clip(at_feet, *FOOT_FIELD), axis=-1)) @ FOOT_POWERS
 
     reach = (FOOT_REACH + 0.3 * widths)[..., None]
     at_foot = np.exp(-np.abs(rests) / reach) / (2 * reach)
     anywhere = np.exp(2 * np.minimum(rests, 0) / reach) / length[..., None]
-    share = (FOOT_SHARE + (WHOLE_FOOT_SHARE - FOOT_SHARE) * np.nan_to_num(whole))[:, None, None]
+    of_piece = np.where(np.isfinite(whole)[:, None], [START_FOOT_SHARE, FOOT_SHARE], FOOT_SHARE)
+    share = (of_piece + (WHOLE_FOOT_SHARE - of_piece) * chance_of_whole)[:, None]
     of_ends = np.log(share * at_foot + (1 - share) * anywhere + 1e-7).sum(axis=-1)
     return np.log(widths) + of_line - height / SCALE_HEIGHT + of_feet + of_ends
 

@@ -34,9 +34,9 @@ def test_from_two_maps_with_honest_errors(views, maps):
     stated = [loops.samples(i)["error"].to_value(u.Mm) for i in range(len(loops))]
     assert len(loops) >= 6
     assert np.mean(np.concatenate(true) < 2 * np.concatenate(stated)) > 0.8
-    # About one match in ten is wrong, as where the tracer changes loops at a crossing. Errors do not cover that.
-    is_wrong = [np.median(miss) > max(2.5, 2 * np.median(error)) for miss, error in zip(true, stated, strict=True)]
-    assert sum(is_wrong) <= 1
+    # Only a loop that owns up to a large error may have one.
+    for miss, error in zip(true, stated, strict=True):
+        assert np.median(miss) < max(2.5, 2 * np.median(error))
 
 
 def test_true_curves_with_their_images_are_all_placed_well(views, maps):
@@ -64,8 +64,7 @@ def test_loops_of_one_view_are_found_in_the_other_image(views, maps, side):
 def test_a_pair_goes_on_where_either_view_does(views, maps):
     a, b = views
     first, last = as_loops([pixels(a.loops)[0][:130]], a.map), as_loops([pixels(b.loops)[0][:69:-1]], b.map)
-    # This tests the joining, not the score, which is low for a leg that the other view's set lacks.
-    [loop] = wtmm.reconstruct_loops(first, last, maps=maps, min_score=0.03)
+    [loop] = wtmm.reconstruct_loops(first, last, maps=maps)
     assert np.linalg.norm(xyz(loop)[[0, -1]] - xyz(a.loops_3d[0])[[0, -1]], axis=1).max() < 15
 
 

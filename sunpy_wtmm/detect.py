@@ -1,6 +1,7 @@
 """Loop axes: the package's main function."""
 
 import math
+from dataclasses import replace
 
 import astropy.units as u
 import numpy as np
@@ -102,6 +103,8 @@ def detect_loops(
         raise ValueError(f"min_width ({min_width}) must be less than max_width ({max_width}). Raise max_width.")
 
     tracer, landmarks = prepare_tracer(image, zoom, widest, sensitivity, threads)
+    # Only the image's shape is needed from here on, and a full disk is large.
+    image = replace(image, array=np.broadcast_to(np.float32(0), image.array.shape), missing=None)
     axes = [
         axis
         for axis in find_axes(tracer, landmarks, sensitivity)

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 
 from ..._runtime.compiled import compiled, inlined, internal
+from ..._runtime.threads import map_on_rows
 from ..._wavelets.directional import Band
 from ..classify.samples import Samples
 from ..search.bands import between_blocks, between_pixels, place_in
@@ -104,9 +105,13 @@ class Tips:
         """Give a row of inputs to the network for each tip."""
         seen = np.empty((len(self), _SEEN), np.float32)
         frames = np.column_stack([course.heading, course.turn, course.side, self.sigma, self.peak])
-        for index in np.unique(self.band):
-            chosen = np.flatnonzero(self.band == index)
-            _look(tracer.originals[index], tracer.bands[index].image, chosen, self.position, frames, seen)
+
+        def look(first: int, stop: int) -> None:
+            for index in np.unique(self.band[first:stop]):
+                chosen = first + np.flatnonzero(self.band[first:stop] == index)
+                _look(tracer.originals[index], tracer.bands[index].image, chosen, self.position, frames, seen)
+
+        map_on_rows(look, (len(self), len(_ALONG), len(COLUMNS)), tracer.threads)
         np.arcsinh(seen[:, _PIXELS:], out=seen[:, _PIXELS:])
 
         foreseen = course.heading[:, None] - course.turn[:, None] * (np.arange(MEMORY) + 0.5)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._curves.splines import resample
+from ..._runtime.threads import map_on_threads
 from ..._wavelets.directional import Transform
 from ..grid import Grid
 from .fitting import Manner, fit
@@ -95,25 +96,35 @@ class Tracer:
         thin_bands = [(index, short_step / self.bands[index].step) for index in range(self._first_band, -1, -1)]
         found += self._discover(SHORT, thin_bands)
 
+        # The maxima are large, so they are dropped as soon as they have served.
+        self._maxima = ()
         self.bands, self._maxima = zip(*map(self._transform.of_remainder, self.bands), strict=True)
         for candidate, band in itertools.product(found, self.bands):
             allow_for_leftovers(band, candidate.tube)
-        return found + self._discover(HIDDEN, every_band)
+        found += self._discover(HIDDEN, every_band)
+        self._maxima = ()
+        return found
 
     def refit(self, loops: list[Candidate], manner: Manner) -> None:
         """Fit each loop to the image less all other loops. What was found to be no loop is put back."""
         for loop in loops:
             loop.tube = resample(loop.tube, self._spacing(loop.band))
-        # The other bands are not read again, so they may keep what they have.
-        for index in {each for loop in loops for each in (loop.band, self.fitting_band(loop.band))}:
+
+        def subtract_all(index: int) -> None:
             np.copyto(self.bands[index].image, self.originals[index].image)
             for loop in loops:
                 add_tube(self.bands[index], loop.tube, -1.0)
-        for loop in loops:
-            band = self.bands[self.fitting_band(loop.band)]
-            add_tube(band, loop.tube, 1.0)
-            self._fit(loop, manner)
-            add_tube(band, loop.tube, -1.0)
+
+        def fit_those_of(index: int) -> None:
+            for loop in (each for each in loops if self.fitting_band(each.band) == index):
+                add_tube(self.bands[index], loop.tube, 1.0)
+                self._fit(loop, manner)
+                add_tube(self.bands[index], loop.tube, -1.0)
+
+        # The other bands are not read again, so they may keep what they have.
+        needed = sorted({each for loop in loops for each in (loop.band, self.fitting_band(loop.band))})
+        map_on_threads(subtract_all, needed, self.threads)
+        map_on_threads(fit_those_of, needed, self.threads)
 
     def fitting_band(self, index: int) -> int:
         """Choose the next finer band: it keeps neighbours apart, and fitting needs less smoothing than finding."""

@@ -122,3 +122,9 @@ def test_the_command_writes_a_table_and_a_picture(swaying_maps, capsys):
     exists, too_few = capsys.readouterr().err.splitlines()
     assert "still.png" in exists
     assert "at least 10" in too_few
+
+
+@pytest.mark.parametrize(("frames_per_cycle", "is_wave"), [(2, False), (2.3, True)])
+def test_odd_and_even_frames_that_differ_are_no_wave(frames_per_cycle, is_wave):
+    maps = noisy([image(rise) for rise in 0.3 * np.cos(2 * np.pi * np.arange(40) / frames_per_cycle)])
+    assert wtmm.find_oscillations(maps, arch(maps[0]), remove_jitter=False)["significant"][0] == is_wave

@@ -134,7 +134,9 @@ def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tri
     whole = best.wave._replace(start=0.0, stop=np.inf)
     if whole != best.wave and (steady := fitter.refined(fitter.tried(whole))).gain > net_gain(best):
         best = steady
-    if not band[0] <= best.wave.frequency <= band[1] or not _lasts(fitter, best.wave):
+    # A camera's odd and even frames differ a little, which looks like the fastest wave that they can show.
+    alternates = best.wave.frequency > fitter.fastest - 1 / FREQUENCIES_PER_PEAK
+    if alternates or not band[0] <= best.wave.frequency <= band[1] or not _lasts(fitter, best.wave):
         return Finding(best, [], 1.0)
     chance = fitter.false_alarm_probability(best, tries * np.exp(_cost(best.wave)), limit, WANDER_PENALTY)
     if chance >= limit:

@@ -30,9 +30,9 @@ REGION_SIZE = 450.0
 MISS_IN_ERRORS, MISS_SHARE = 10.0, 0.05
 # ...and the region's field runs within this angle of the curve. A random direction is 45° off.
 WORST_MISALIGNMENT = np.radians(40)
-# The misalignment's upper quartile is 16 to 19° for 100 or more curves in AR 11158, and 27° or more with a wrong
-# magnetogram. With half as many curves the two overlap.
-UNEXPLAINED = np.radians(25)
+# In AR 11158 the misalignment's upper quartile is 13 to 21°, by channel and number of curves. With a magnetogram
+# that is turned or mirrored it is 23° or more.
+UNEXPLAINED = np.radians(22)
 # A line has left the magnetogram if a foot has, or this share of it: less may be a few missing pixels.
 MOST_UNCOVERED = 0.1
 

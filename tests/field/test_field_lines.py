@@ -245,8 +245,7 @@ def test_swapped_arguments_are_refused(potential):
 def test_ar11158_is_explained_by_its_magnetogram_but_not_by_its_mirror_image(real):
     real("ar11158/hmi.fits")
     smap, magnetogram = (wtmm.data.ar11158_map(each, download=False) for each in (171, "magnetogram"))
-    # With only the curves over 100 pixels the fit is poor, and the true magnetogram can get the warning too.
-    loops = wtmm.detect_loops(smap, min_length=60 * u.pix)
+    loops = wtmm.detect_loops(smap, min_length=100 * u.pix)
     summary = wtmm.fit_field_lines(loops, magnetogram).summary
     assert np.isfinite(summary["height"]).mean() > 0.75
     assert np.nanmedian(summary["misalignment"]) < np.nanmedian(summary["potential_misalignment"])

@@ -61,4 +61,5 @@ def test_real_curves_start_in_strong_field_and_whole_ones_join_opposite_polariti
     (is_foot, is_whole), _ = real_answers(pixels(loops), field_under(name))
     is_foot, is_whole = is_foot.reshape(-1, 2), is_whole[::2]
     assert is_foot[is_foot.sum(axis=1) == 1, 0].mean() > 0.8
-    assert is_whole[loops.summary["whole"] > 0.5].mean() > 3 * is_whole.mean()
+    is_called_whole = loops.summary["whole"] > 0.5
+    assert is_whole[is_called_whole].mean() > max(0.6, 5 * is_whole[~is_called_whole].mean())

@@ -19,7 +19,7 @@ from ._from_images.matching import ImagePair, choose
 from ._geometry.epipolar import Baseline
 from ._geometry.views import View
 
-# A pair of traced loops that scores less than this is not worth a look at the images.
+# A curve that scores less than this is not worth a look at the images, nor used to extend another.
 HOPELESS = 0.02
 
 
@@ -80,7 +80,8 @@ class StereoPair:
         chosen = choose(evidence, scores, least)
         if not len(chosen):
             return Matches()
-        fits = self._images.extended(evidence, chosen, scores >= least)
+        # A lone leg scores low, but one that continues a chosen curve in both images is vouched for by that.
+        fits = self._images.extended(evidence, chosen, scores > HOPELESS)
         indices = evidence.traced_as(chosen)
         return Matches(fits, indices, scores[chosen], self._images.is_backwards(fits.points, indices[0]))
 

@@ -87,6 +87,7 @@ def jupyterlab(folder):
     private = {f"JUPYTER_{name}_DIR": str(folder / f".{name.lower()}") for name in ("CONFIG", "DATA", "RUNTIME")}
     environment = {**os.environ, **private, "JUPYTER_TOKEN": token}
     environment["IPYTHONDIR"] = str(folder / ".ipython")
+    environment["NUMBA_CACHE_DIR"] = str(folder / ".numba")
     environment.pop("MPLBACKEND", None)
     with (folder / ".log").open("w") as log:
         command = [sys.executable, "-m", "jupyterlab", *options]
@@ -128,14 +129,13 @@ def drive(page, pictures):
     for count, index in enumerate([0, 2, 3, 4, 1]):
         box = figure.bounding_box()
         figure.click(position={"x": points[index][0] * box["width"], "y": points[index][1] * box["height"]})
-        if not count:
-            page.wait_for_timeout(2000)
-            continue
         busy = figure.locator("xpath=descendant-or-self::*[contains(@style, 'cursor: wait')]")
-        busy.first.wait_for(state="attached")
+        # Only the first trace, which compiles, is slow enough to be caught at it.
         if count == 1:
+            busy.first.wait_for(state="attached")
             page.wait_for_timeout(1500)
             page.screenshot(path=pictures / "2_busy.png")
+        page.wait_for_timeout(2000)
         expect(busy).to_have_count(0)
     page.wait_for_timeout(4000)
     page.screenshot(path=pictures / "3_traced.png")

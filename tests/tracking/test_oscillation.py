@@ -36,7 +36,7 @@ def test_exact_wave_at_uneven_times(period, phase):
 
 
 def test_errors_match_the_scatter():
-    fits = [fit_oscillation(T * u.s, (wave(T) + noise(seed)) * u.Mm) for seed in range(30)]
+    fits = [fit_oscillation(T * u.s, (wave(T) + noise(seed)) * u.Mm) for seed in range(60)]
     for name, true in (("period", 260), ("amplitude", 2), ("damping_time", 700)):
         pulls = [(getattr(fit, name).value - true) / getattr(fit, name + "_error").value for fit in fits]
         assert 0.7 < np.sqrt(np.mean(np.square(pulls))) < 1.3

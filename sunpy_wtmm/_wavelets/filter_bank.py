@@ -43,8 +43,9 @@ def filter_blocks(image: np.ndarray, sigma: float, threads: int) -> tuple[np.nda
     best[_RESPONSE] = -np.inf
 
     def fill(corner: tuple[int, int]) -> None:
+        size = min(TILE, rows - corner[0]), min(TILE, columns - corner[1])
         for is_transposed in (False, True):
-            _filter_tile(image, *corner, is_transposed, *_stencils(FLANK * sigma, is_transposed), activity, best)
+            _filter_tile(image, corner, size, is_transposed, *_stencils(FLANK * sigma, is_transposed), activity, best)
 
     map_on_threads(fill, itertools.product(range(0, rows, TILE), range(0, columns, TILE)), threads)
     return activity, best
@@ -69,16 +70,16 @@ def _stencils(flank: float, transposed: bool) -> tuple[Stencil, Stencil]:
 @compiled
 def _filter_tile(
     image: np.ndarray,
-    row: int,
-    column: int,
+    first_block: tuple[int, int],
+    size: tuple[int, int],
     is_transposed: bool,
     across: Stencil,
     along: Stencil,
     activity: np.ndarray,
     best: np.ndarray,
 ) -> None:
-    """Enter half of the directions for the tile whose first block is in a row and a column."""
-    rows, columns = min(TILE, best.shape[1] - row), min(TILE, best.shape[2] - column)
+    """Enter half of the directions for one tile, whose size is in blocks."""
+    (row, column), (rows, columns) = first_block, size
     margin = BLOCK + max(across.reach_x + along.reach_x, across.reach_y + _ROW_STEP * along.reach_y)
     corner, shape = (BLOCK * row - margin, BLOCK * column - margin), (BLOCK * rows, BLOCK * columns)
     tile = _cut_out(image, corner, (shape[0] + 2 * margin, shape[1] + 2 * margin), is_transposed)

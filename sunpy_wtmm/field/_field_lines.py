@@ -142,12 +142,12 @@ def _regions(pieces: Pieces, usable: np.ndarray) -> Iterator[np.ndarray]:
 def _fitted(pieces: Pieces, model: FieldModel) -> tuple[list[Line], np.ndarray]:
     """Give the lines of one region, and the angle between each curve and the potential field."""
     belief, trials = fit_region(pieces, model)
-    lines, potential = [], []
+    lines, potential, without_currents = [], [], model.potential
     for start in range(0, len(pieces), BATCH):
         batch = slice(start, start + BATCH)
         own = Trials(*(each[batch] for each in trials))
         lines += whole_lines(pieces[batch], belief, own)
-        angles = pieces[batch].placed(model.potential, None, own.depths).misalignment()
+        angles = pieces[batch].placed(without_currents, None, own.depths).misalignment()
         potential += list((angles * own.weights.sum(axis=2)).sum(axis=1))
     return lines, np.array(potential)
 

@@ -52,13 +52,14 @@ def _chained(splices: Iterable[Splice], samples: Samples) -> list[Candidate]:
     for _, (one, other), its_cuts in sorted(splices, reverse=True):
         if one in partner or other in partner or far_end[one] == other:
             continue
-        trial = cuts.copy()
-        trial[one], trial[other] = its_cuts
         entries = [*_entries(far_end[one], partner), *_entries(other, partner)]
+        trial = {end: cuts[end] for entry in entries for end in (entry, entry ^ 1)}
+        trial[one], trial[other] = its_cuts
         keeps_some = all(trial[entry & ~1] < trial[entry | 1] for entry in entries)
         turning = sum(samples.heading[trial[entry ^ 1]] - samples.heading[trial[entry]] for entry in entries)
         if keeps_some and abs(turning) < MOST_TURNING:
-            cuts, partner[one], partner[other] = trial, other, one
+            cuts[one], cuts[other] = its_cuts
+            partner[one], partner[other] = other, one
             start, finish = far_end[one], far_end[other]
             far_end[start], far_end[finish] = finish, start
     starts = [end for end in range(len(cuts)) if end not in partner and end < far_end[end]]

@@ -49,17 +49,21 @@ def test_the_continuation_that_agrees_for_longer_wins():
 
 def test_arcs_of_one_circle_never_close_into_a_ring():
     assert len(splice(*(arc(0, 0, 60, start, start + 105) for start in range(0, 360, 90)))) == 2
+    assert len(bridged([piece(arc(0, 0, 60, start, start + 80)) for start in range(0, 360, 90)], 1)) == 2
 
 
 def test_a_gap_in_a_circle_is_bridged_on_the_circle_and_with_an_error():
-    [loop] = bridged([piece(arc(0, 0, 100, 0, 78)), piece(arc(0, 0, 100, 180, 102))], 1)
-    assert np.abs(np.hypot(*loop.tube[:2]) - 100).max() < 0.5
+    [loop] = bridged([piece(arc(0, 0, 100, 0, 80)), piece(arc(0, 0, 100, 180, 100))], 1)
+    assert np.abs(np.hypot(*loop.tube[:2]) - 100).max() < 0.3
+    assert np.ptp(loop.tube[tubes.X]) == pytest.approx(200)
     assert np.hypot(*np.diff(loop.tube[:2])).max() < 4
     is_unseen = np.abs(loop.tube[tubes.X]) < 20
     assert np.all(loop.tube[tubes.ERROR, is_unseen] > 0.5)
 
 
-@pytest.mark.parametrize("second", [((130, 8), (230, 8)), ((190, 0), (290, 0)), ((128, 7), (215, 57))])
+@pytest.mark.parametrize(
+    "second", [((130, 8), (230, 8)), ((190, 0), (290, 0)), ((128, 7), (215, 57)), ((140, 120), (130, 2))]
+)
 def test_ends_that_are_aside_or_far_apart_or_at_an_angle_are_not_bridged(second):
     assert len(bridged([piece(line((0, 0), (100, 0))), piece(line(*second))], 1)) == 2
 

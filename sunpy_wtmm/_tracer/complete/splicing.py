@@ -56,14 +56,22 @@ def _chained(splices: Iterable[Splice], samples: Samples) -> list[Candidate]:
         trial = {end: cuts[end] for entry in entries for end in (entry, entry ^ 1)}
         trial[one], trial[other] = its_cuts
         keeps_some = all(trial[entry & ~1] < trial[entry | 1] for entry in entries)
-        turning = sum(samples.heading[trial[entry ^ 1]] - samples.heading[trial[entry]] for entry in entries)
-        if keeps_some and abs(turning) < MOST_TURNING:
+        if keeps_some and abs(_turning(entries, trial, samples)) < MOST_TURNING:
             cuts[one], cuts[other] = its_cuts
             partner[one], partner[other] = other, one
             start, finish = far_end[one], far_end[other]
             far_end[start], far_end[finish] = finish, start
     starts = [end for end in range(len(cuts)) if end not in partner and end < far_end[end]]
     return [_as_one(list(_entries(start, partner)), cuts, samples) for start in starts]
+
+
+def _turning(entries: list[int], cuts: dict[int, int], samples: Samples) -> float:
+    """Add up the turns of a chain, along its pieces and across the gaps between them."""
+    entering, leaving = [cuts[entry] for entry in entries], [cuts[entry ^ 1] for entry in entries]
+    along = samples.heading[leaving] - samples.heading[entering]
+    ways = np.where(np.array(entries) % 2, -1, 1)
+    across = np.angle((ways * samples.direction[entering])[1:] / (ways * samples.direction[leaving])[:-1])
+    return float(along.sum() + across.sum())
 
 
 def _possible_splices(overlaps: Overlaps) -> Iterator[Splice]:

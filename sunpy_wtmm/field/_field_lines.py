@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -11,10 +12,11 @@ from sunpy.coordinates import HeliographicStonyhurst
 from sunpy.map import GenericMap
 
 from .._curves import Curves, arc_lengths, starts_from_sizes
-from .._runtime.threads import one_blas_thread
+from .._runtime.threads import map_on_threads, one_blas_thread, thread_count
 from ..exceptions import WTMMWarning
 from ..loopset import LoopSet
 from ..loopset3d import LoopSet3D
+from ._fitting.errors import Errors, errors_of
 from ._fitting.lines import Line, whole_lines
 from ._fitting.pieces import SAMPLES, Pieces
 from ._fitting.region import BATCH, Trials, fit_region
@@ -26,6 +28,9 @@ from ._same_line import first_on_same_line
 
 # In Mm: curves share a field if their middles are all within this distance of each other.
 REGION_SIZE = 450.0
+# A region is fitted by several models. Each has so many patches of flux and places of loose current, and draws so many
+# further lines for each curve.
+MODELS, DRAWS = ((36, 24), (44, 16), (54, 20)), 4
 # A line fits if it keeps, on the whole, within this many errors of its curve or this share of the curve's length...
 MISS_IN_ERRORS, MISS_SHARE = 10.0, 0.05
 # ...and the region's field runs within this angle of the curve. A random direction is 45° off.
@@ -40,13 +45,21 @@ FITTED, NO_FIT, NO_CURVE, BEYOND = "ok", "no field line fits", "the curve has no
 OPEN, LEAVES_MAGNETOGRAM, LEAVES_REGION = "open", "leaves the magnetogram", "leaves the region"
 
 
+class Fit(NamedTuple):
+    """What one model makes of one curve."""
+
+    line: Line
+    status: str
+    potential_misalignment: float
+
+
 def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericMap) -> LoopSet3D:
     """
     Complete each curve to a whole magnetic field line in three dimensions.
 
-    One field is fitted to all the curves of a region: the magnetogram's potential field, and currents along the
-    field's own lines, whose twist differs from place to place. Each curve then gets the line of that field which runs
-    along it, bent by what the field still misses.
+    A field is fitted to all the curves of a region: the magnetogram's potential field, and currents along the field's
+    own lines, whose twist differs from place to place. That is done with three models, on all cores. Each curve gets
+    the line of the one that runs closest to it, bent by what that field still misses.
 
     Real heights and lengths rest on this model, and have met no independent measurement.
 
@@ -93,19 +106,12 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
     pieces = pieces_of(loops)
     flux = Magnetogram.of(magnetogram, pieces.view)
     statuses = _statuses_before_fit(pieces, flux)
-    lines: list[Line | None] = [None] * len(pieces)
-    potential, misalignments = np.full(len(pieces), np.nan), []
+    results: dict[int, tuple[Fit, Errors]] = {}
     for members in _regions(pieces, np.flatnonzero(statuses == FITTED)):
-        region = pieces[members]
-        ground = region.ground[:, ::4].reshape(-1, 3)
         with one_blas_thread():
-            model = FieldModel.over(Surface.around(ground, flux), ground)
-            fitted, potential[members] = _fitted(region, model)
-        statuses[members] = _statuses_of_lines(fitted, region, model.surface, flux)
-        misalignments += [line.misalignment for line in fitted]
-        for index, line in zip(members, fitted, strict=True):
-            lines[index] = None if statuses[index] == NO_FIT else line
-    _warn_if_unexplained(np.array(misalignments))
+            results.update(zip(members, map(_best, _fits_of_all_models(pieces[members], flux)), strict=True))
+    statuses[list(results)] = [fit.status for fit, _ in results.values()]
+    _warn_if_unexplained(np.array([fit.line.misalignment for fit, _ in results.values()]))
 
     frame = HeliographicStonyhurst(obstime=pieces.view.time, rsun=pieces.view.solar_radius * u.Mm)
     settings = {
@@ -113,7 +119,7 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
         "loops": getattr(loops, "settings", {}),
         "magnetogram_date": flux.geometry.date.isot,
     }
-    return LoopSet3D(_as_curves(lines, statuses, potential, pieces), frame, settings)
+    return LoopSet3D(_as_curves(results, statuses, pieces), frame, settings)
 
 
 def _statuses_before_fit(pieces: Pieces, magnetogram: Magnetogram) -> np.ndarray:
@@ -139,23 +145,46 @@ def _regions(pieces: Pieces, usable: np.ndarray) -> Iterator[np.ndarray]:
     return (usable[labels == label] for label in np.unique(labels))
 
 
-def _fitted(pieces: Pieces, model: FieldModel) -> tuple[list[Line], np.ndarray]:
-    """Give the lines of one region, and the angle between each curve and the potential field."""
+def _fits_of_all_models(pieces: Pieces, magnetogram: Magnetogram) -> list[tuple[Fit, ...]]:
+    """Give, for each curve of one region, the fit of each model."""
+    ground = pieces.ground[:, ::4].reshape(-1, 3)
+    surface = Surface.around(ground, magnetogram)
+    models = [FieldModel.over(surface, ground, *counts) for counts in MODELS]
+    # Between them, the models' draws cover each curve's depths evenly.
+    quantiles = (np.arange(DRAWS * len(models)) + 0.5) / (DRAWS * len(models))
+
+    def fits_of(index: int) -> list[Fit]:
+        lines, potential = _fitted(pieces, models[index], quantiles[index :: len(models)])
+        return list(map(Fit, lines, _statuses_of_lines(lines, pieces, surface, magnetogram), potential))
+
+    return list(zip(*map_on_threads(fits_of, range(len(models)), thread_count(None)), strict=True))
+
+
+def _best(fits: tuple[Fit, ...]) -> tuple[Fit, Errors]:
+    """Of the models whose line follows a curve, if any does, choose the one whose field needed least bending."""
+    following = [fit for fit in fits if fit.status != NO_FIT] or fits
+    chosen = min(following, key=lambda fit: fit.line.misalignment)
+    return chosen, errors_of(chosen.line, [fit.line for fit in following])
+
+
+def _fitted(pieces: Pieces, model: FieldModel, quantiles: np.ndarray) -> tuple[list[Line], list[float]]:
+    """Give one model's lines, and the angle between each curve and the potential field."""
     belief, trials = fit_region(pieces, model)
     lines, potential, without_currents = [], [], model.potential
     for start in range(0, len(pieces), BATCH):
         batch = slice(start, start + BATCH)
         own = Trials(*(each[batch] for each in trials))
-        lines += whole_lines(pieces[batch], belief, own)
+        lines += whole_lines(pieces[batch], belief, own, quantiles)
         angles = pieces[batch].placed(without_currents, None, own.depths).misalignment()
         potential += list((angles * own.weights.sum(axis=2)).sum(axis=1))
-    return lines, np.array(potential)
+    return lines, potential
 
 
 def _statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magnetogram: Magnetogram) -> list[str]:
-    starts = starts_from_sizes([len(line.points) for line in lines])[1:-1]
-    covered = np.split(magnetogram.covers(np.concatenate([line.points for line in lines])), starts)
-    is_in_region = surface.covers(np.array([line.points[[0, -1]] for line in lines]))
+    points = [line.path.points for line in lines]
+    starts = starts_from_sizes([len(each) for each in points])[1:-1]
+    covered = np.split(magnetogram.covers(np.concatenate(points)), starts)
+    is_in_region = surface.covers(np.array([each[[0, -1]] for each in points]))
     allowed = np.maximum(MISS_IN_ERRORS * pieces.errors, MISS_SHARE * pieces.lengths)
     statuses = []
     for index, line in enumerate(lines):
@@ -170,7 +199,7 @@ def _statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magn
 
 
 def _warn_if_unexplained(misalignments: np.ndarray) -> None:
-    """Judge by the region's one field: a line on its own can be bent to follow almost any curve."""
+    """Judge by the region's field: a line on its own can be bent to follow almost any curve."""
     if len(misalignments) and not (typical := np.percentile(misalignments, 75)) <= UNEXPLAINED:
         warnings.warn(
             f"The magnetogram does not explain the loops: the best field found runs {np.degrees(typical):.0f}° or more "
@@ -181,20 +210,21 @@ def _warn_if_unexplained(misalignments: np.ndarray) -> None:
         )
 
 
-def _as_curves(lines: list[Line | None], statuses: np.ndarray, potential: np.ndarray, pieces: Pieces) -> Curves:
+def _as_curves(results: dict[int, tuple[Fit, Errors]], statuses: np.ndarray, pieces: Pieces) -> Curves:
     """Gather the lines. One that is missing keeps its place, as two points of NaN."""
-    points, values = [], np.full((len(lines), 5), np.nan)
-    for row, line, status in zip(values, lines, statuses, strict=True):
-        if line is None:
-            points.append(np.full((2, 5), np.nan))
+    points = [np.full((2, 5), np.nan)] * len(pieces)
+    length, length_error, height, twist, misalignment, potential = np.full((6, len(pieces)), np.nan)
+    for index, ((line, status, of_potential), errors) in results.items():
+        potential[index] = of_potential
+        if status == NO_FIT:
             continue
-        points.append(np.column_stack([line.points, line.errors, line.gauss]))
+        points[index] = np.column_stack([line.path.points, errors.of_points, line.gauss])
         if status == FITTED:
-            row[:2] = arc_lengths(line.points)[-1], line.length_error
-        row[2:] = np.linalg.norm(line.points, axis=1).max() - pieces.view.solar_radius, line.twist, line.misalignment
+            length[index], length_error[index] = arc_lengths(line.path.points)[-1], errors.of_length
+        height[index] = np.linalg.norm(line.path.points, axis=1).max() - pieces.view.solar_radius
+        twist[index], misalignment[index] = line.twist, line.misalignment
     *in_mm, gauss = np.concatenate([np.empty((0, 5)), *points]).T
     per_point = {name: column * u.Mm for name, column in zip(("x", "y", "z", "error"), in_mm, strict=True)}
-    length, length_error, height, twist, misalignment = values.T
     per_curve = {
         "length": length * u.Mm,
         "length_error": length_error * u.Mm,
@@ -202,7 +232,7 @@ def _as_curves(lines: list[Line | None], statuses: np.ndarray, potential: np.nda
         "twist": twist / u.Mm,
         "misalignment": np.degrees(misalignment) * u.deg,
         "potential_misalignment": np.degrees(potential) * u.deg,
-        "line": first_on_same_line(pieces, [None if line is None else line.points for line in lines]),
+        "line": first_on_same_line(pieces, [each[:, :3] if np.isfinite(each).all() else None for each in points]),
         "status": statuses.astype(str),
     }
     return Curves(starts_from_sizes([len(each) for each in points]), {**per_point, "field": gauss * u.G}, per_curve)

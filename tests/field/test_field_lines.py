@@ -63,7 +63,9 @@ def test_the_known_fields_are_force_free(kind):
 def test_a_slanted_magnetogram_gives_the_potential_field_and_wires_give_their_twist():
     field = KINDS["Potential"](0)
     smap, ground = magnetogram_of(field, 0, -40 * u.deg), SOLAR_RADIUS * unit_vectors(ABOVE)
-    model = FieldModel.over(Surface.around(ground, Magnetogram.of(smap, Geometry.of_map(smap).viewpoint)), ground)
+    model = FieldModel.over(
+        Surface.around(ground, Magnetogram.of(smap, Geometry.of_map(smap).viewpoint)), ground, 48, 20
+    )
     errors = np.linalg.norm(model.potential.field(ABOVE) - field(ABOVE), axis=1) / np.linalg.norm(field(ABOVE), axis=1)
     assert np.median(errors) < 0.03
     strengths = np.zeros((len(ABOVE), sum(map(len, model.priors))))

@@ -1,4 +1,4 @@
-"""Whole field lines through fitted curves, and their errors."""
+"""Whole field lines through the curves that one model was fitted to."""
 
 from typing import NamedTuple
 
@@ -14,34 +14,46 @@ from .pieces import MIDDLE, Pieces, Placed
 from .region import Belief, Trials
 from .strays import STRAY_SIZES, correlation, stray_covariance
 
-# Other lines that would fit each curve. Their spread gives the errors.
-DRAWS = 10
 # In Mm, between a line's points.
 SPACING = 1.0
 # The stray that any line may use to follow its curve: its size in radians, and its length in Mm. It is suppler than
 # in the fit, or a large turn that is needed at one end would carry the line off the rest.
 LEAST_STRAY, BEND_LENGTH = 0.15, 22.0
-# What the draws miss, since they share the model's faults: shares of the length, and of the way from the middle.
-LENGTH_FLOOR, PLACE_FLOOR = 0.05, 0.05
+
+
+class Path(NamedTuple):
+    """Points in the direction of a curve, and their signed distances along the way from its middle, in Mm."""
+
+    points: np.ndarray
+    arc: np.ndarray
+
+    @property
+    def length(self) -> float:
+        """From end to end."""
+        return float(self.arc[-1] - self.arc[0])
+
+    def at(self, arc: np.ndarray) -> np.ndarray:
+        """Give the points at other distances; beyond an end, that end."""
+        return interpolate_rows(arc, self.arc, self.points)
 
 
 class Line(NamedTuple):
-    """A field line, in the direction of its curve. Lengths are in Mm, and angles in radians."""
+    """A curve's field line in one model. Lengths are in Mm, and angles in radians."""
 
-    points: np.ndarray
-    errors: np.ndarray
+    path: Path
+    draws: list[Path]
+    """Other lines that the fit allows."""
     gauss: np.ndarray
     is_closed: bool
-    length_error: float
     twist: float
     misalignment: float
     miss: float
     """The median distance of the curve from the line. Its ends may have slipped to other loops."""
 
 
-def whole_lines(pieces: Pieces, belief: Belief, trials: Trials) -> list[Line]:
-    """Trace each curve's line at its median depth, and others drawn from all that the fit allows."""
-    depths, strengths, stray_sizes = _drawn(belief, trials)
+def whole_lines(pieces: Pieces, belief: Belief, trials: Trials, quantiles: np.ndarray) -> list[Line]:
+    """Trace each curve's line at its median depth, and draw one at each of some quantiles of its depth."""
+    depths, strengths, stray_sizes = _drawn(belief, trials, quantiles)
     model, rows = belief.model, as_rows(strengths)
     placed = pieces.placed(model, rows, depths)
     paths, is_closed = _traced(placed, _strays(pieces, placed, stray_sizes), model, rows)
@@ -49,30 +61,24 @@ def whole_lines(pieces: Pieces, belief: Belief, trials: Trials) -> list[Line]:
     misalignments = pieces.placed(model, of_region, depths[:, :1]).misalignment()[:, 0]
     lines = []
     for index in range(len(pieces)):
-        (best, arc), *others = paths[index * depths.shape[1] : (index + 1) * depths.shape[1]]
-        even = np.linspace(arc[0], arc[-1], round((arc[-1] - arc[0]) / SPACING) + 2)
-        points = interpolate_rows(even, arc, best)
-        offsets = np.array([interpolate_rows(even, other_arc, other) - points for other, other_arc in others])
-        errors = np.sqrt(dot(offsets, offsets).mean(axis=0) + (PLACE_FLOOR * even) ** 2)
-        length = arc[-1] - arc[0]
-        # One draw that runs off to another polarity should widen the error, but not without bound.
-        changes = np.clip([(other_arc[-1] - other_arc[0]) / length - 1 for _, other_arc in others], -1, 1)
-        length_error = length * np.sqrt(np.mean(changes**2) + LENGTH_FLOOR**2)
+        best, *draws = paths[index * depths.shape[1] : (index + 1) * depths.shape[1]]
+        even = np.linspace(best.arc[0], best.arc[-1], round(best.length / SPACING) + 2)
+        points = best.at(even)
         gauss, twist = _field_along(points, model, strengths[index, 0])
         seen = evenly_spaced(pieces.as_seen(points), SPACING / 4)
         miss = np.median(KDTree(seen).query(pieces.points[index])[0])
-        lines.append(Line(points, errors, gauss, is_closed[index, 0], length_error, twist, misalignments[index], miss))
+        lines.append(Line(Path(points, even), draws, gauss, is_closed[index, 0], twist, misalignments[index], miss))
     return lines
 
 
-def _drawn(belief: Belief, trials: Trials) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _drawn(belief: Belief, trials: Trials, quantiles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give depths, strengths and sizes of the stray, with the axes (curve, draw). The first draw is the estimate."""
-    weights, quantiles = trials.weights.sum(axis=2), np.append(0.5, (np.arange(DRAWS) + 0.5) / DRAWS)
+    weights, quantiles = trials.weights.sum(axis=2), np.append(0.5, quantiles)
     below = np.cumsum(weights, axis=1)
     chosen = np.arange(len(weights))[:, None], (below[:, None] < quantiles[:, None]).sum(axis=2)
     within = 1 - 2 * (below[chosen] - quantiles) / weights[chosen]
     # The seed is fixed, so that the same input gives the same errors.
-    normal = np.random.default_rng(0).normal(size=(DRAWS, len(belief.strengths)))
+    normal = np.random.default_rng(0).normal(size=(len(quantiles) - 1, len(belief.strengths)))
     changes = np.pad(normal @ np.linalg.cholesky(belief.covariance).T, [(1, 0), (0, 0)])
     sizes = np.sqrt(trials.weights[chosen] @ STRAY_SIZES**2 / weights[chosen] + LEAST_STRAY**2)
     return trials.depths[chosen] + within * trials.depth_errors[chosen], trials.strengths[chosen] + changes, sizes
@@ -88,8 +94,8 @@ def _strays(pieces: Pieces, placed: Placed, sizes: np.ndarray) -> np.ndarray:
 
 def _traced(
     placed: Placed, strays: np.ndarray, model: FieldModel, strengths: np.ndarray
-) -> tuple[list[tuple[np.ndarray, np.ndarray]], np.ndarray]:
-    """Trace both ways from each curve's middle. Give the points with their distances from it, and tell which close."""
+) -> tuple[list[Path], np.ndarray]:
+    """Trace both ways from each curve's middle, and tell which lines close."""
     samples, strays = (each.reshape(-1, *each.shape[2:]) for each in (placed.points, strays))
     ways = (placed.polarity[..., None] * [-1, 1]).ravel()
 
@@ -105,7 +111,7 @@ def _traced(
     paths = trace(field_of, samples[:, MIDDLE].repeat(2, axis=0), model.radius, FINE)
     halves = [points[:size] for points, size in zip(paths.points, paths.sizes, strict=True)]
     lines = [
-        (np.concatenate([back[:0:-1], on]), np.concatenate([-arc_lengths(back)[:0:-1], arc_lengths(on)]))
+        Path(np.concatenate([back[:0:-1], on]), np.concatenate([-arc_lengths(back)[:0:-1], arc_lengths(on)]))
         for back, on in zip(halves[::2], halves[1::2], strict=True)
     ]
     return lines, (paths.has_landed[::2] & paths.has_landed[1::2]).reshape(placed.polarity.shape)

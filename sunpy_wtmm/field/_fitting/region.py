@@ -21,7 +21,7 @@ ROUNDS = 7
 # Neighbouring loops stray alike, so this many count as one in what they say of the field.
 ALIKE = 2.5
 # Curves tried at once, which bounds the memory.
-BATCH = 64
+BATCH = 128
 # In widths of a trial's stretch of sight line: how far its depth may stray from the middle, and a small step in it.
 DEPTH_SPREAD, NUDGE = 0.5, 0.2
 # The variances of the four kinds of strength are learnt from the curves, up to these multiples of the model's.

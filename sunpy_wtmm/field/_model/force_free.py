@@ -19,7 +19,6 @@ from .potential import TYPICAL_HEIGHT, Surface
 from .sources import Sources, as_rows
 from .tracing import Directions, Stride, trace
 
-PATCHES = 56
 # A tube's current is a wire of this many straight elements.
 ELEMENTS = 8
 WIRE_STRIDE = Stride(3.0, 0.2, 40)
@@ -32,8 +31,8 @@ FLUX_ERROR = 0.1
 # Buoyancy holds the photosphere's field upright, so a slanted view sees less of the horizontal field than the corona
 # has. The share that it misses is between 0 and 1: this is the first guess, and its error.
 UPRIGHT, UPRIGHT_ERROR = 0.25, 0.4
-# Loose currents: at how many places, about which heights and how wide in Mm, and by what share each changes the field.
-LOOSE_PLACES, LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = 20, (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.2
+# Loose currents: about which heights and how wide in Mm, and by what share each changes the field.
+LOOSE_HEIGHTS, LOOSE_RADIUS, LOOSE_SHARE = (8.0, 20.0, 40.0, 15.0, 75.0), 25.0, 0.2
 
 
 class Patches(NamedTuple):
@@ -62,13 +61,13 @@ class FieldModel:
     """The covariances of the twists, flux errors, loose currents and uprightness, before any loop is seen."""
 
     @classmethod
-    def over(cls, surface: Surface, ground: np.ndarray) -> Self:
-        """Make the model for loops above points on the surface. Its tubes start as those of the potential field."""
+    def over(cls, surface: Surface, ground: np.ndarray, patch_count: int, loose_count: int) -> Self:
+        """Make a model for loops above points on the surface. Its tubes start as those of the potential field."""
         charges = surface.sources(surface.charges(surface.gauss) + UPRIGHT * surface.gain_if_upright)
-        patches = _patches(surface, charges, ground)
+        patches = _patches(surface, charges, ground, patch_count)
         none = Sources(np.zeros((0, 0, 8), np.float32))
         tubes, wires = cls(surface, patches, charges, none, none, none, ()).tubes(np.zeros(1))
-        faults = _flux_errors(patches, surface.radius), _loose_currents(charges, ground)
+        faults = _flux_errors(patches, surface.radius), _loose_currents(charges, ground, loose_count)
         upright = Sources(surface.sources(UPRIGHT_ERROR * surface.gain_if_upright).elements.reshape(1, -1, 8))
         priors = _twist_covariance(tubes, patches.flux), *(np.eye(len(kind.elements)) for kind in (*faults, upright))
         together = Sources(np.concatenate([kind.elements for kind in faults]))
@@ -161,11 +160,11 @@ def _flux_errors(patches: Patches, radius: float) -> Sources:
     return Sources.charges(places, FLUX_ERROR * patches.flux / (2 * np.pi))
 
 
-def _loose_currents(charges: Sources, ground: np.ndarray) -> Sources:
+def _loose_currents(charges: Sources, ground: np.ndarray, count: int) -> Sources:
     """Spread currents in all three directions among the loops, for what the magnetogram cannot account for."""
     heights = np.resize(LOOSE_HEIGHTS, len(ground))
     points = ground + heights[:, None] * unit_vectors(ground)
-    members = _clusters(points, np.ones(len(points)), LOOSE_PLACES)
+    members = _clusters(points, np.ones(len(points)), count)
     shares = members / members.sum(axis=1, keepdims=True)
     places, radii = shares @ points, LOOSE_RADIUS + shares @ heights / 2
     gauss = np.exp(shares @ np.log(np.linalg.norm(charges.field(points), axis=1) + 1e-9))
@@ -182,13 +181,13 @@ def _twist_covariance(tubes: np.ndarray, flux: np.ndarray) -> np.ndarray:
     return COMMON_TWIST**2 + LOCAL_TWIST**2 * (alike + 1e-3 * np.eye(len(tubes)))
 
 
-def _patches(surface: Surface, charges: Sources, ground: np.ndarray) -> Patches:
+def _patches(surface: Surface, charges: Sources, ground: np.ndarray, count: int) -> Patches:
     """Gather the flux, in smaller patches where it is strong and near the curves."""
     places, areas = surface.places.reshape(-1, 3), np.repeat(surface.sides**2 / 4, 4)
     flux = dot(charges.field(places), unit_vectors(places)) * areas
     influence = np.abs(flux) / (KDTree(ground).query(places)[0] + TYPICAL_HEIGHT) ** 2
     # A fourth coordinate keeps the polarities apart.
-    members = _clusters(np.column_stack([places, surface.radius * np.sign(flux)]), influence + 1e-12, PATCHES)
+    members = _clusters(np.column_stack([places, surface.radius * np.sign(flux)]), influence + 1e-12, count)
     shares = members * (np.abs(flux) + 1e-12)
     shares /= shares.sum(axis=1, keepdims=True)
     middles = shares @ places

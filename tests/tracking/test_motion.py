@@ -20,7 +20,7 @@ def measured(maps, **options):
     return wtmm.measure_motion(maps, arch(maps[0]), **{"remove_jitter": False, **options})[0]
 
 
-@pytest.mark.parametrize(("amplitude", "period"), [(0.01, 6), (0.5, 2.4), (12, 12)])
+@pytest.mark.parametrize(("amplitude", "period"), [(0.01, 6), (0.5, 2.4), (0.1, len(FRAMES)), (12, 12)])
 def test_motions_of_any_size_and_period_keep_their_amplitude(amplitude, period):
     rises = amplitude * np.sin(2 * np.pi * FRAMES / period)
     motion = measured(dated([image(rise) for rise in rises])[::-1])

@@ -10,7 +10,8 @@ STILL = np.zeros(FRAMES)
 
 def measured(shifts=STILL, slopes=STILL):
     """Give the shifts of a wide loop with free and with steady slopes."""
-    sigmas = np.full(SECTIONS, SIGMA)
+    # The window is that of a thinner loop, so that a free slope costs much.
+    sigmas = np.full(SECTIONS, 0.8 * SIGMA)
     x = offsets_for(2, sigmas)
     clean = np.exp(-0.5 * ((x - shifts[:, None]) / SIGMA) ** 2) + slopes[:, None] * x
     noise = np.random.default_rng(0).normal(0, 0.03, (FRAMES, SECTIONS, len(x)))

@@ -11,8 +11,6 @@ from .registration import Profiles, refined
 
 # In frames: moss changes within minutes.
 MEMORY = 10
-# In standard errors: a patch this far from the others moves by itself.
-OUTLIER = 3.0
 # A frame whose shift has this many times the usual error shows only noise, which must not spread to the others.
 HOPELESS = 5.0
 # Jitter is subtracted at the frequencies where it has more than this many times the power expected by chance.
@@ -39,7 +37,7 @@ def common_shift(profiles: np.ndarray, pointing: np.ndarray, first: int) -> Jitt
 
 
 def _consensus(shifts: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Average over the patches, giving little weight to those that move by themselves, in one frame or throughout."""
+    """Average over the patches, giving little weight to those that move by themselves."""
     shifts = np.ma.masked_invalid(shifts)
     common = np.ma.median(shifts, axis=1)
     for _ in range(4):
@@ -48,7 +46,7 @@ def _consensus(shifts: np.ndarray, errors: np.ndarray) -> np.ndarray:
         variances = np.ma.mean(misses**2, axis=0) + np.ma.masked_invalid(errors) ** 2
         # No patch counts for much more than the rest, as the brightest may well be part of a moving loop.
         variances = np.ma.maximum(variances, np.ma.median(variances) / 2) + 1e-12
-        weights = 1 / (variances + (misses / OUTLIER) ** 2)
+        weights = 1 / variances
         common = np.ma.sum(weights * shifts, axis=1) / weights.sum(axis=1)
     shares = (weights / weights.sum(axis=1, keepdims=True)).filled(0)
     is_known = np.ma.count(shifts, axis=1) >= FEWEST_PATCHES / 2

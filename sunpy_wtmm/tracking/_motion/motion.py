@@ -26,7 +26,7 @@ from .registration import WIDEST_WINDOW, Profiles, Shifts, offsets_for, refined
 from .slopes import with_steady_slopes
 
 # In frames: the reference for each is the mean of about this many on each side.
-MEMORY = 15
+MEMORY = 5
 # So many cross-sections, counting each frame's, are followed at a time. That bounds the memory.
 PROFILES_AT_ONCE = 60_000
 # In pixels: sections on two loops that are closer than this see some of the same light.

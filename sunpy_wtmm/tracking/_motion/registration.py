@@ -14,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
 # The window of the fit has full weight out to this many σ of the loop, and falls to nothing over so many pixels more.
-FLAT_SIGMAS, TAPER = 2.0, 3.0
+FLAT_SIGMAS, TAPER = 2.5, 3.0
 # In pixels: the furthest that any window reaches.
 WIDEST_WINDOW = 12
 # In pixels: the most that one step of the fit may move. The linear approximation holds no further.

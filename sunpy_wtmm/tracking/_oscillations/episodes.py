@@ -13,7 +13,7 @@ from .red_noise import NoiseModels, Remainders
 from .waves import FREQUENCIES_PER_PEAK, Finding, Trial, Wave, WaveFitter, chance_of, trend_terms
 
 # The log of the odds against each kind of smoothed noise. They are short, since real loops wander smoothly.
-WANDER_PENALTY = 1.5
+WANDER_PENALTY = 1.0
 # An episode has at least so many cycles and samples. Loops often lurch to and fro once or twice.
 FEWEST_CYCLES, FEWEST_SAMPLES = 3.0, 10
 # A start or a stop within the sequence must gain this much log-likelihood, as there are many places to put it.

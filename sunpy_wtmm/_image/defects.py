@@ -22,7 +22,7 @@ LEAKAGE = 0.15
 def repair_defects(image: np.ndarray, threads: int) -> tuple[np.ndarray, list[int], list[int]]:
     """Give a copy of the image without features sharper than a telescope can make, and its bad rows and columns."""
     repaired = image.copy()
-    remove_spikes(image, repaired)
+    remove_spikes(image, repaired, threads)
     remove_ripple(repaired, threads)
     rows, columns = map_on_threads(_suspect_stretches, [repaired, repaired.T], threads)
     return repaired, _repair_rows(repaired, *rows), _repair_rows(repaired.T, *columns)
@@ -33,15 +33,18 @@ def _repair_rows(image: np.ndarray, rows: np.ndarray, first_columns: np.ndarray)
     return sorted({int(y) for y, x in suspects if _repair_stretch(image[y - 2 : y + 3, x : x + STRETCH])})
 
 
-def remove_spikes(image: np.ndarray, out: np.ndarray) -> None:
+def remove_spikes(image: np.ndarray, out: np.ndarray, threads: int = 1) -> None:
     """Level pixels far outside the range of the ring two pixels away, which any line through them would cross."""
     height = max(STRIP_PIXELS // image.shape[1], 8)
-    for top in range(0, len(image) - 4, height):
+
+    def level(top: int) -> None:
         strip = image[top : top + height + 4]
         low, high = _over_ring(strip, np.minimum), _over_ring(strip, np.maximum)
         middle = (low + high) / 2
         is_spike = np.abs(strip[2:-2, 2:-2] - middle) > SPIKE_CONTRAST * (high - low)
         np.copyto(out[top + 2 : top + len(strip) - 2, 2:-2], middle, where=is_spike)
+
+    map_on_threads(level, range(0, len(image) - 4, height), threads)
 
 
 def _over_ring(image: np.ndarray, combine: np.ufunc) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Removing read-out interference: faint, exactly periodic stripes, which TRACE has in every image."""
 
 import itertools
+import math
 
 import numpy as np
 from scipy import fft
@@ -19,10 +20,21 @@ PEAK, SKIRT_LEVEL = 5.0, 2.0
 # A straight loop makes a whole ray in the spectrum. A peak must be this many times higher than its ray, at these
 # distances from it.
 ABOVE_RAY, RAY_OFFSETS = 1.6, np.array([-12, -10, -8, -6, 6, 8, 10, 12])
+# A large image is searched only if a strip of this many pixels across its middle has ripple: twice TRACE's area.
+TRIAL_PIXELS = 2**21
 
 
 def remove_ripple(image: np.ndarray, threads: int) -> None:
     """Subtract, in place, the waves that stand out as isolated peaks in the image's spectrum."""
+    height = math.ceil(TRIAL_PIXELS / image.shape[1])
+    top = (len(image) - height) // 2
+    if top >= height and _ripple(image[top : top + height], threads) is None:
+        return
+    if (ripple := _ripple(image, threads)) is not None:
+        image -= ripple
+
+
+def _ripple(image: np.ndarray, threads: int) -> np.ndarray | None:
     detail = smooth(image, DETAIL_SIGMA, threads=threads)
     np.subtract(image, detail, out=detail)
     limit = CLIP * np.median(np.abs(detail.ravel()[:: image.size // SAMPLES + 1])) / MEDIAN_DEVIATION_PER_SIGMA
@@ -32,13 +44,13 @@ def remove_ripple(image: np.ndarray, threads: int) -> None:
     amplitude_over_level = amplitude / _block_means(amplitude)
     rows, columns = _isolated(amplitude, *np.divmod(np.flatnonzero(amplitude_over_level > PEAK), amplitude.shape[1]))
     if not len(rows):
-        return
+        return None
     up, right = np.mgrid[-SKIRT : SKIRT + 1, -SKIRT : SKIRT + 1].reshape(2, -1, 1)
     skirts = (rows + up) % len(spectrum), np.clip(columns + right, 0, spectrum.shape[1] - 1)
     waves = spectrum[skirts] * (amplitude_over_level[skirts] > SKIRT_LEVEL)
     spectrum[:] = 0
     spectrum[skirts] = waves
-    image -= fft.irfft2(spectrum, shape, overwrite_x=True, workers=threads)[: image.shape[0], : image.shape[1]]
+    return fft.irfft2(spectrum, shape, overwrite_x=True, workers=threads)[: image.shape[0], : image.shape[1]]
 
 
 def _block_means(array: np.ndarray) -> np.ndarray:

@@ -81,18 +81,21 @@ def _possible_splices(overlaps: Overlaps) -> Iterator[Splice]:
     here, there, is_opposed = (np.tile(each[here < there], 2) for each in (here, there, is_opposed))
     is_finish = np.arange(len(here)) >= len(here) / 2
     ends = 2 * samples.owner[[here, there]] + [is_finish, is_finish == is_opposed]
-    pairs, pair_of, counts = np.unique(ends, axis=1, return_inverse=True, return_counts=True)
+    # One number for each pair of ends is much faster to sort than columns.
+    codes, pair_of, counts = np.unique(ends[0] * len(samples.tips) + ends[1], return_inverse=True, return_counts=True)
+    pairs = np.array(np.divmod(codes, len(samples.tips)))
 
     # In samples from each tip: where the two part.
     partings = np.zeros(pairs.shape[::-1], int)
-    np.maximum.at(partings, pair_of.ravel(), np.abs([here, there] - samples.tips[ends]).T + 1)
+    np.maximum.at(partings, pair_of, np.abs([here, there] - samples.tips[ends]).T + 1)
     agreement = counts / partings.max(axis=1)
     rest = (np.diff(samples.starts)[pairs.T // 2] - partings).min(axis=1)
     # The cut is made where both are equally sure.
     doubt = np.abs(samples.tube[ERROR, here] - samples.tube[ERROR, there])
+    by_pair_and_doubt = np.lexsort([doubt, pair_of])
+    meetings = by_pair_and_doubt[np.cumsum(counts) - counts]
     for pair in np.flatnonzero((agreement > AGREEMENT) & (counts >= LEAST_OVERLAP) & (rest >= LEAST_REST)):
-        members = np.flatnonzero(pair_of.ravel() == pair)
-        best = members[doubt[members].argmin()]
+        best = meetings[pair]
         yield Splice(counts[pair] * agreement[pair], tuple(pairs[:, pair].tolist()), (here[best], there[best]))
 
 

@@ -43,8 +43,8 @@ SENSITIVITY_POWER = 0.25
 TIERS = 1.25 ** np.arange(24, -4, -1.0)
 # A lone thin loop has more contrast in a wide band, which would fit it badly. So each waits this much longer.
 HANDICAP = 1.35
-# In units of a band's σ: a tube's first, least and greatest σ, and the share of the last at which it moves up a band.
-FIRST_SIGMA, LEAST_SIGMA, MOST_SIGMA, FILLS_BAND = 0.9, 0.4, 2.0, 0.9
+# In units of a band's σ: a tube's first and greatest σ, and the share of the last at which it moves up a band.
+FIRST_SIGMA, MOST_SIGMA, FILLS_BAND = 0.9, 2.0, 0.9
 # In the Map's pixels: the least σ of any telescope's blur, and the usual one.
 NARROWEST, USUAL_BLUR = 0.6, 0.8
 # A band is needed only if the widest loop's σ is this many times its own.
@@ -161,7 +161,7 @@ class Tracer:
 
     def _fit(self, candidate: Candidate, manner: Manner) -> None:
         index = candidate.band
-        narrowest = max(NARROWEST * self.grid.pixel, LEAST_SIGMA * self.blurs[index])
+        narrowest = NARROWEST * self.grid.pixel
         scale = min(float(self.grid.unit), candidate.scale)
         band = self.bands[self.fitting_band(index)]
         candidate.tube = fit(candidate.tube, band, self._spacing(index), scale, narrowest, self._widest(index), manner)

@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -12,45 +11,23 @@ from sunpy.coordinates import HeliographicStonyhurst
 from sunpy.map import GenericMap
 
 from .._curves import Curves, arc_lengths, starts_from_sizes
-from .._runtime.threads import map_on_threads, one_blas_thread, thread_count
+from .._runtime.threads import one_blas_thread
 from ..exceptions import WTMMWarning
 from ..loopset import LoopSet
 from ..loopset3d import LoopSet3D
-from ._fitting.errors import Errors, errors_of
-from ._fitting.lines import Line, whole_lines
+from ._ensemble import Fit, best_fits
+from ._fitting.errors import Errors
 from ._fitting.pieces import SAMPLES, Pieces
-from ._fitting.region import BATCH, Trials, fit_region
 from ._input import pieces_of
-from ._model.force_free import FieldModel
 from ._model.magnetogram import Magnetogram
-from ._model.potential import Surface
 from ._same_line import first_on_same_line
+from ._statuses import FITTED, NO_FIT, statuses_before_fit
 
 # In Mm: curves share a field if their middles are all within this distance of each other.
 REGION_SIZE = 450.0
-# A region is fitted by several models. Each has so many patches of flux and places of loose current, and draws so many
-# further lines for each curve.
-MODELS, DRAWS = ((36, 24), (44, 16), (54, 20)), 4
-# A line fits if it keeps, on the whole, within this many errors of its curve or this share of the curve's length...
-MISS_IN_ERRORS, MISS_SHARE = 10.0, 0.05
-# ...and the region's field runs within this angle of the curve. A random direction is 45° off.
-WORST_MISALIGNMENT = np.radians(40)
-# In AR 11158 the misalignment's upper quartile is 13 to 21°, by channel and number of curves. With a magnetogram
-# that is turned or mirrored it is 23° or more.
+# In AR 11158 the misalignment's upper quartile is 11 to 15°, by channel and number of curves. With a magnetogram
+# that is turned or mirrored it is 18 to 35°, and above this in 15 trials of 16.
 UNEXPLAINED = np.radians(22)
-# A line has left the magnetogram if a foot has, or this share of it: less may be a few missing pixels.
-MOST_UNCOVERED = 0.1
-
-FITTED, NO_FIT, NO_CURVE, BEYOND = "ok", "no field line fits", "the curve has no length", "beyond the magnetogram"
-OPEN, LEAVES_MAGNETOGRAM, LEAVES_REGION = "open", "leaves the magnetogram", "leaves the region"
-
-
-class Fit(NamedTuple):
-    """What one model makes of one curve."""
-
-    line: Line
-    status: str
-    potential_misalignment: float
 
 
 def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericMap) -> LoopSet3D:
@@ -105,11 +82,11 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
     """
     pieces = pieces_of(loops)
     flux = Magnetogram.of(magnetogram, pieces.view)
-    statuses = _statuses_before_fit(pieces, flux)
+    statuses = statuses_before_fit(pieces, flux)
     results: dict[int, tuple[Fit, Errors]] = {}
     for members in _regions(pieces, np.flatnonzero(statuses == FITTED)):
         with one_blas_thread():
-            results.update(zip(members, map(_best, _fits_of_all_models(pieces[members], flux)), strict=True))
+            results.update(zip(members, best_fits(pieces[members], flux), strict=True))
     statuses[list(results)] = [fit.status for fit, _ in results.values()]
     _warn_if_unexplained(np.array([fit.line.misalignment for fit, _ in results.values()]))
 
@@ -122,20 +99,6 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
     return LoopSet3D(_as_curves(results, statuses, pieces), frame, settings)
 
 
-def _statuses_before_fit(pieces: Pieces, magnetogram: Magnetogram) -> np.ndarray:
-    statuses = np.full(len(pieces), NO_CURVE, object)
-    is_curve = np.isfinite(pieces.points).all(axis=(1, 2))
-    if is_curve.any():
-        is_covered = magnetogram.covers(pieces[is_curve].ground).mean(axis=1) >= 0.5
-        if not is_covered.any():
-            raise ValueError(
-                "The magnetogram reaches none of the curves: they are outside it, or more than 75° from the middle of "
-                "its disk. Check its pointing and date. For loops at the limb, use a synoptic map."
-            )
-        statuses[is_curve] = np.where(is_covered, FITTED, BEYOND)
-    return statuses
-
-
 def _regions(pieces: Pieces, usable: np.ndarray) -> Iterator[np.ndarray]:
     """Sort curves into groups that are small enough for one model each."""
     labels = np.ones(len(usable), int)
@@ -143,59 +106,6 @@ def _regions(pieces: Pieces, usable: np.ndarray) -> Iterator[np.ndarray]:
         tree = hierarchy.linkage(pieces[usable].ground[:, SAMPLES], "complete")
         labels = hierarchy.fcluster(tree, REGION_SIZE, "distance")
     return (usable[labels == label] for label in np.unique(labels))
-
-
-def _fits_of_all_models(pieces: Pieces, magnetogram: Magnetogram) -> list[tuple[Fit, ...]]:
-    """Give, for each curve of one region, the fit of each model."""
-    ground = pieces.ground[:, ::4].reshape(-1, 3)
-    surface = Surface.around(ground, magnetogram)
-    models = [FieldModel.over(surface, ground, *counts) for counts in MODELS]
-    # Between them, the models' draws cover each curve's depths evenly.
-    quantiles = (np.arange(DRAWS * len(models)) + 0.5) / (DRAWS * len(models))
-
-    def fits_of(index: int) -> list[Fit]:
-        lines, potential = _fitted(pieces, models[index], quantiles[index :: len(models)])
-        return list(map(Fit, lines, _statuses_of_lines(lines, pieces, surface, magnetogram), potential))
-
-    return list(zip(*map_on_threads(fits_of, range(len(models)), thread_count(None)), strict=True))
-
-
-def _best(fits: tuple[Fit, ...]) -> tuple[Fit, Errors]:
-    """Of the models whose line follows a curve, if any does, choose the one whose field needed least bending."""
-    following = [fit for fit in fits if fit.status != NO_FIT] or fits
-    chosen = min(following, key=lambda fit: fit.line.misalignment)
-    return chosen, errors_of(chosen.line, [fit.line for fit in following])
-
-
-def _fitted(pieces: Pieces, model: FieldModel, quantiles: np.ndarray) -> tuple[list[Line], list[float]]:
-    """Give one model's lines, and the angle between each curve and the potential field."""
-    belief, trials = fit_region(pieces, model)
-    lines, potential, without_currents = [], [], model.potential
-    for start in range(0, len(pieces), BATCH):
-        batch = slice(start, start + BATCH)
-        own = Trials(*(each[batch] for each in trials))
-        lines += whole_lines(pieces[batch], belief, own, quantiles)
-        angles = pieces[batch].placed(without_currents, None, own.depths).misalignment()
-        potential += list((angles * own.weights.sum(axis=2)).sum(axis=1))
-    return lines, potential
-
-
-def _statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magnetogram: Magnetogram) -> list[str]:
-    points = [line.path.points for line in lines]
-    starts = starts_from_sizes([len(each) for each in points])[1:-1]
-    covered = np.split(magnetogram.covers(np.concatenate(points)), starts)
-    is_in_region = surface.covers(np.array([each[[0, -1]] for each in points]))
-    allowed = np.maximum(MISS_IN_ERRORS * pieces.errors, MISS_SHARE * pieces.lengths)
-    statuses = []
-    for index, line in enumerate(lines):
-        objections = {
-            NO_FIT: not (line.miss <= allowed[index] and line.misalignment <= WORST_MISALIGNMENT),
-            OPEN: not line.is_closed,
-            LEAVES_MAGNETOGRAM: not covered[index][[0, -1]].all() or np.mean(~covered[index]) > MOST_UNCOVERED,
-            LEAVES_REGION: not is_in_region[index].all(),
-        }
-        statuses.append(next((status for status, holds in objections.items() if holds), FITTED))
-    return statuses
 
 
 def _warn_if_unexplained(misalignments: np.ndarray) -> None:

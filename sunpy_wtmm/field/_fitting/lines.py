@@ -51,9 +51,11 @@ class Line(NamedTuple):
     """The median distance of the curve from the line. Its ends may have slipped to other loops."""
 
 
-def whole_lines(pieces: Pieces, belief: Belief, trials: Trials, quantiles: np.ndarray) -> list[Line]:
+def whole_lines(
+    pieces: Pieces, belief: Belief, trials: Trials, quantiles: np.ndarray, rng: np.random.Generator
+) -> list[Line]:
     """Trace each curve's line at its median depth, and draw one at each of some quantiles of its depth."""
-    depths, strengths, stray_sizes = _drawn(belief, trials, quantiles)
+    depths, strengths, stray_sizes = _drawn(belief, trials, quantiles, rng)
     model, rows = belief.model, as_rows(strengths)
     placed = pieces.placed(model, rows, depths)
     paths, is_closed = _traced(placed, _strays(pieces, placed, stray_sizes), model, rows)
@@ -71,14 +73,15 @@ def whole_lines(pieces: Pieces, belief: Belief, trials: Trials, quantiles: np.nd
     return lines
 
 
-def _drawn(belief: Belief, trials: Trials, quantiles: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _drawn(
+    belief: Belief, trials: Trials, quantiles: np.ndarray, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Give depths, strengths and sizes of the stray, with the axes (curve, draw). The first draw is the estimate."""
     weights, quantiles = trials.weights.sum(axis=2), np.append(0.5, quantiles)
     below = np.cumsum(weights, axis=1)
     chosen = np.arange(len(weights))[:, None], (below[:, None] < quantiles[:, None]).sum(axis=2)
     within = 1 - 2 * (below[chosen] - quantiles) / weights[chosen]
-    # The seed is fixed, so that the same input gives the same errors.
-    normal = np.random.default_rng(0).normal(size=(len(quantiles) - 1, len(belief.strengths)))
+    normal = rng.normal(size=(len(quantiles) - 1, len(belief.strengths)))
     changes = np.pad(normal @ np.linalg.cholesky(belief.covariance).T, [(1, 0), (0, 0)])
     sizes = np.sqrt(trials.weights[chosen] @ STRAY_SIZES**2 / weights[chosen] + LEAST_STRAY**2)
     return trials.depths[chosen] + within * trials.depth_errors[chosen], trials.strengths[chosen] + changes, sizes

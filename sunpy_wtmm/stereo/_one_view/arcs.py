@@ -144,7 +144,7 @@ def fit_arc(sight: Sight) -> Arc:
         if _noise(misfit) > MUCH_BETTER * noise:
             break
 
-    variances = np.maximum(_variances_of_freer_shape(sight, best, _noise(misfit)), _of_rivals(sight, best, chi_squared))
+    variances = _variances_of_freer_shape(sight, best, _noise(misfit))
     length_variance, height_variance, tilt_variance = variances[:3]
     point_variances = variances[3:].reshape(-1, 3).sum(axis=1)
 
@@ -193,10 +193,3 @@ def _variances_of_freer_shape(sight: Sight, circle: np.ndarray, noise: float) ->
     measures = sight.measures(_nudged(circle))
     slopes = (measures[1:] - measures[0]) / (NUDGE * SCATTER[:, None])
     return (shift @ slopes) ** 2 + np.sum(slopes * (covariance @ slopes), axis=0)
-
-
-def _of_rivals(sight: Sight, circle: np.ndarray, chi_squared: np.ndarray) -> np.ndarray:
-    """Give the same variances from all CIRCLES that are at all likely. Near the limb, two tilts can look alike."""
-    chances = np.exp((chi_squared.min() - chi_squared) / 2)
-    likely = chances > 1e-3
-    return np.average((sight.measures(CIRCLES[likely]) - sight.measures(circle[None])) ** 2, 0, chances[likely])

@@ -25,9 +25,9 @@ from ._statuses import FITTED, NO_FIT, statuses_before_fit
 
 # In Mm: curves share a field if their middles are all within this distance of each other.
 REGION_SIZE = 450.0
-# In AR 11158 the misalignment's upper quartile is 11 to 15°, by channel and number of curves. With a magnetogram
-# that is turned or mirrored it is 18 to 35°, and above this in 15 trials of 16.
-UNEXPLAINED = np.radians(22)
+# In AR 11158 the misalignment's upper quartile is 9 to 13°, by channel and number of curves, and 18 to 38° with a
+# magnetogram that is turned or mirrored. With synoptic maps it is below this in 11 regions of 12.
+UNEXPLAINED = np.radians(17)
 
 
 def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericMap) -> LoopSet3D:
@@ -113,7 +113,7 @@ def _warn_if_unexplained(misalignments: np.ndarray) -> None:
     if len(misalignments) and not (typical := np.percentile(misalignments, 75)) <= UNEXPLAINED:
         warnings.warn(
             f"The magnetogram does not explain the loops: the best field found runs {np.degrees(typical):.0f}° or more "
-            "from a quarter of them, where 15° is usual. Do not trust the lines. Check the magnetogram's date, "
+            "from a quarter of them, where 10° is usual. Do not trust the lines. Check the magnetogram's date, "
             "pointing and orientation, and that the curves are loops.",
             WTMMWarning,
             stacklevel=3,

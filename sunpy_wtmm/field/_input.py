@@ -20,6 +20,9 @@ from ._fitting.pieces import SAMPLES, Pieces, SeenPieces
 MOST_CURVES = 10_000
 # In pixels: the error of a traced position. A bare SkyCoord is taken to come from pixels of AIA's size, in arcsec.
 POSITION_ERROR, USUAL_PIXEL = 0.35, 0.6
+# A stretch that was inferred states a larger error than the rest of its curve. It may be on another loop, or past the
+# foot, so its direction is far worse still: by this power of that ratio. Simulated regions do alike from 3 to 5.
+DOUBT_POWER = 4
 # In Mm. A curve in space has an error that is much the same from point to point, so only a share of it bends the curve.
 USUAL_ERROR, BENDING_SHARE = 1.0, 0.3
 # In Mm: a curve in space that rises no higher was drawn on the surface.
@@ -38,8 +41,7 @@ def pieces_of(loops: Any) -> Pieces:
     if isinstance(loops, LoopSet3D):
         places = np.column_stack([curves.per_point[name].to_value(u.Mm) for name in "xyz"])
         errors = np.nan_to_num(curves.means("error").to_value(u.Mm), nan=USUAL_ERROR)
-        view = Viewpoint.of(coords_of(loops).frame)
-        return Pieces(view, _resampled(places, curves), BENDING_SHARE * errors, np.full(len(loops), np.nan))
+        return _in_space(places, curves, Viewpoint.of(coords_of(loops).frame), errors)
     geometry = geometry_of(loops)
     _require_sight_lines(geometry.frame)
     angles = geometry.to_angles(np.column_stack([curves.per_point[name] for name in "xy"]).astype(float))
@@ -58,7 +60,7 @@ def _of_coords(curve: SkyCoord) -> Pieces:
     view = Viewpoint.of(curve.frame)
     if not (np.linalg.norm(places, axis=1) > view.solar_radius + LEAST_HEIGHT).any():
         raise ValueError("The curve lies on the surface, so it is no loop in space. Pass it in its image's own frame.")
-    return Pieces(view, _resampled(places, one), np.array([BENDING_SHARE * USUAL_ERROR]), np.array([np.nan]))
+    return _in_space(places, one, view, np.array([USUAL_ERROR]))
 
 
 def _require_sight_lines(frame: Any) -> None:
@@ -69,20 +71,33 @@ def _require_sight_lines(frame: Any) -> None:
         )
 
 
+def _in_space(places: np.ndarray, curves: Curves, view: Viewpoint, errors: np.ndarray) -> Pieces:
+    of_chords = np.outer(errors, np.full(SAMPLES, BENDING_SHARE))
+    return Pieces(view, _resampled(places, places, curves), of_chords, np.full(len(curves), np.nan))
+
+
 def _seen(angles: np.ndarray, curves: Curves, view: Viewpoint, pixel: float) -> SeenPieces:
     places, _ = view.places(angles, np.full(len(angles), view.distance))
-    errors = np.full(len(curves), POSITION_ERROR * pixel * ARCSEC * view.distance)
+    errors = POSITION_ERROR * pixel * ARCSEC * view.distance * _doubts(places, curves)
     whole = np.asarray(curves.per_curve.get("whole", np.full(len(curves), np.nan)), float)
-    return SeenPieces(view, _resampled(places, curves), errors, whole)
+    return SeenPieces(view, _resampled(places, places, curves), errors, whole)
 
 
-def _resampled(places: np.ndarray, curves: Curves) -> np.ndarray:
-    """Give the ends and middles of the chords, along the longest finite stretch of each curve."""
-    result = np.full((len(curves), 2 * SAMPLES + 1, 3), np.nan)
+def _doubts(places: np.ndarray, curves: Curves) -> np.ndarray:
+    """Tell how many times less each chord is to be trusted than most of its curve; 1 where no error is stated."""
+    stated = np.asarray(curves.per_point.get("error", np.ones(len(places))), float)
+    stated = np.where(np.isfinite(stated) & (stated > 0), stated, np.nan)
+    of_chords = _resampled(stated[:, None], places, curves)[:, 1::2, 0]
+    return np.fmax(of_chords / np.median(of_chords, axis=1, keepdims=True), 1) ** DOUBT_POWER
+
+
+def _resampled(values: np.ndarray, places: np.ndarray, curves: Curves) -> np.ndarray:
+    """Give values at the ends and middles of the chords, along the longest finite stretch of each curve."""
+    result = np.full((len(curves), 2 * SAMPLES + 1, values.shape[1]), np.nan)
     for index, row in enumerate(result):
-        points = places[curves.rows(index)]
-        stretches = np.ma.clump_unmasked(np.ma.masked_invalid(points.sum(axis=1)))
-        points = points[max(stretches, key=lambda each: each.stop - each.start, default=slice(0))]
-        if (arc := arc_lengths(points))[-1] > 0:
-            row[:] = interpolate_rows(np.linspace(0, arc[-1], len(row)), arc, points)
+        rows = curves.rows(index)
+        stretches = np.ma.clump_unmasked(np.ma.masked_invalid(places[rows].sum(axis=1)))
+        longest = max(stretches, key=lambda each: each.stop - each.start, default=slice(0))
+        if (arc := arc_lengths(places[rows][longest]))[-1] > 0:
+            row[:] = interpolate_rows(np.linspace(0, arc[-1], len(row)), arc, values[rows][longest])
     return result

@@ -38,7 +38,7 @@ def statuses_of_lines(lines: list[Line], pieces: Pieces, surface: Surface, magne
     starts = starts_from_sizes([len(each) for each in points])[1:-1]
     covered = np.split(magnetogram.covers(np.concatenate(points)), starts)
     is_in_region = surface.covers(np.array([each[[0, -1]] for each in points]))
-    allowed = np.maximum(MISS_IN_ERRORS * pieces.errors, MISS_SHARE * pieces.lengths)
+    allowed = np.maximum(MISS_IN_ERRORS * pieces.errors.min(axis=1), MISS_SHARE * pieces.lengths)
     statuses = []
     for index, line in enumerate(lines):
         objections = {

@@ -13,6 +13,7 @@ from sunpy_wtmm._geometry import Geometry
 from sunpy_wtmm.data._magnetic import AXES, loops_of, magnetogram_of
 from sunpy_wtmm.data._model import CENTRE, SOLAR_RADIUS, stonyhurst
 from sunpy_wtmm.data._simulated import TIME
+from sunpy_wtmm.field._input import pieces_of
 from sunpy_wtmm.field._model.force_free import FieldModel
 from sunpy_wtmm.field._model.magnetogram import Magnetogram
 from sunpy_wtmm.field._model.potential import Surface
@@ -96,6 +97,32 @@ def test_pieces_get_their_loops_length_field_and_twist(kind, longitude, toleranc
     else:
         assert np.mean(twists * twist_of(field, np.array([xyz[100] for xyz in truth])) > 0) > 0.7
         assert np.nanmedian(summary["misalignment"] / summary["potential_misalignment"]) < 0.5
+
+
+def test_a_stretch_that_states_a_large_error_does_not_lead_the_line_astray(potential):
+    _, truth, loops, magnetogram = potential
+    curves, geometry = curves_of(loops), geometry_of(loops)
+    veering = np.clip(np.linspace(-3, 1, len(curves.xy(0))), 0, None)
+    astray = Curves.from_xy([curves.xy(index) + 25 * veering[:, None] ** 2 for index in range(len(loops))])
+
+    def median_miss(errors):
+        stated = Curves(astray.starts, {**astray.per_point, "error": np.tile(errors, len(loops)) * u.arcsec})
+        summary = wtmm.fit_field_lines(wtmm.LoopSet(stated, geometry, {"method": "test"}), magnetogram).summary
+        ratios = summary["length"].to_value(u.Mm) / [arc_lengths(xyz)[-1] for xyz in truth]
+        return np.median(np.abs(np.nan_to_num(ratios) - 1))
+
+    owned_up = median_miss(0.2 + 2 * veering)
+    assert owned_up < 0.05
+    assert median_miss(np.full(len(veering), 0.2)) > 2 * owned_up
+
+
+@pytest.mark.parametrize("error", [0, np.nan, np.inf, 3])
+def test_errors_that_tell_no_stretch_from_another_change_nothing(potential, error):
+    loops = potential[2]
+    curves = curves_of(loops)
+    stated = Curves(curves.starts, {**curves.per_point, "error": np.full(curves.starts[-1], error) * u.arcsec})
+    pieces = pieces_of(wtmm.LoopSet(stated, geometry_of(loops), {"method": "test"}))
+    assert pieces.errors == pytest.approx(pieces_of(loops).errors)
 
 
 def test_each_curve_keeps_its_place_and_direction_and_gets_a_status(potential, mixed):

@@ -76,7 +76,7 @@ class Pieces:
     points: np.ndarray
     """The chords' ends and middles in turn, with the axes (curve, point, coordinate), in Mm."""
     errors: np.ndarray
-    """Of each curve's positions, in Mm."""
+    """Of the positions along each chord, in Mm."""
     whole: np.ndarray
     """The probability that a curve runs from foot to foot; NaN if nobody has said."""
 
@@ -128,7 +128,7 @@ class Pieces:
         turns = np.cross(tangents[:, :-1], tangents[:, 1:])
         inner = [KINK_ERROR * np.diff(turns, axis=1), TURN_ERROR * (turns[:, 1:] + turns[:, :-1]) / 2]
         of_shape = np.pad(sum(dot(each, each) for each in inner), [(0, 0), (1, 1)], "edge")
-        of_position = 2 * (self.errors[:, None] / steps(self.points[:, ::2])) ** 2
+        of_position = 2 * (self.errors / steps(self.points[:, ::2])) ** 2
         return np.sqrt(LEAST_ERROR**2 + of_position + of_shape)
 
 

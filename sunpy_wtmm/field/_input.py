@@ -73,31 +73,36 @@ def _require_sight_lines(frame: Any) -> None:
 
 def _in_space(places: np.ndarray, curves: Curves, view: Viewpoint, errors: np.ndarray) -> Pieces:
     of_chords = np.outer(errors, np.full(SAMPLES, BENDING_SHARE))
-    return Pieces(view, _resampled(places, places, curves), of_chords, np.full(len(curves), np.nan))
+    return Pieces(view, _resampled(places, curves), of_chords, np.full(len(curves), np.nan))
 
 
 def _seen(angles: np.ndarray, curves: Curves, view: Viewpoint, pixel: float) -> SeenPieces:
     places, _ = view.places(angles, np.full(len(angles), view.distance))
-    errors = POSITION_ERROR * pixel * ARCSEC * view.distance * _doubts(places, curves)
-    whole = np.asarray(curves.per_curve.get("whole", np.full(len(curves), np.nan)), float)
-    return SeenPieces(view, _resampled(places, places, curves), errors, whole)
-
-
-def _doubts(places: np.ndarray, curves: Curves) -> np.ndarray:
-    """Tell how many times less each chord is to be trusted than most of its curve; 1 where no error is stated."""
     stated = np.asarray(curves.per_point.get("error", np.ones(len(places))), float)
     stated = np.where(np.isfinite(stated) & (stated > 0), stated, np.nan)
-    of_chords = _resampled(stated[:, None], places, curves)[:, 1::2, 0]
-    return np.fmax(of_chords / np.median(of_chords, axis=1, keepdims=True), 1) ** DOUBT_POWER
+    resampled = _resampled(np.column_stack([places, stated]), curves)
+    points, stated_of_chords = resampled[..., :3], resampled[:, 1::2, 3]
+    errors = POSITION_ERROR * pixel * ARCSEC * view.distance * _doubts(stated_of_chords)
+    whole = np.asarray(curves.per_curve.get("whole", np.full(len(curves), np.nan)), float)
+    return SeenPieces(view, points, errors, whole)
 
 
-def _resampled(values: np.ndarray, places: np.ndarray, curves: Curves) -> np.ndarray:
-    """Give values at the ends and middles of the chords, along the longest finite stretch of each curve."""
-    result = np.full((len(curves), 2 * SAMPLES + 1, values.shape[1]), np.nan)
-    for index, row in enumerate(result):
-        rows = curves.rows(index)
-        stretches = np.ma.clump_unmasked(np.ma.masked_invalid(places[rows].sum(axis=1)))
-        longest = max(stretches, key=lambda each: each.stop - each.start, default=slice(0))
-        if (arc := arc_lengths(places[rows][longest]))[-1] > 0:
-            row[:] = interpolate_rows(np.linspace(0, arc[-1], len(row)), arc, values[rows][longest])
+def _doubts(stated: np.ndarray) -> np.ndarray:
+    """Tell how many times less each chord is to be trusted than most of its curve; 1 if the curve lacks an error."""
+    return np.fmax(stated / np.median(stated, axis=1, keepdims=True), 1) ** DOUBT_POWER
+
+
+def _resampled(rows: np.ndarray, curves: Curves) -> np.ndarray:
+    """
+    Give the ends and middles of the chords, along the longest finite stretch of each curve.
+
+    Each of the ``rows`` is a place, and then any values to carry along.
+    """
+    result = np.full((len(curves), 2 * SAMPLES + 1, rows.shape[1]), np.nan)
+    for index, of_curve in enumerate(result):
+        points = rows[curves.rows(index)]
+        stretches = np.ma.clump_unmasked(np.ma.masked_invalid(points[:, :3].sum(axis=1)))
+        points = points[max(stretches, key=lambda each: each.stop - each.start, default=slice(0))]
+        if (arc := arc_lengths(points[:, :3]))[-1] > 0:
+            of_curve[:] = interpolate_rows(np.linspace(0, arc[-1], len(of_curve)), arc, points)
     return result

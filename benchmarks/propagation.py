@@ -35,7 +35,7 @@ def searched(shares: np.ndarray, seed: int = 0) -> QTable:
     ]
     lines = [maps[0].wcs.pixel_to_world([0, LENGTH - 1], [y, y]) for y in 10 * np.arange(len(shares)) + 4.5]
     loops = wtmm.LoopSet.from_coords(lines, maps[0])
-    return wtmm.find_propagating_waves(maps, loops, solar_rotation=False, remove_jitter=False)
+    return wtmm.find_propagating_waves(maps, loops, width=7 * u.pix, solar_rotation=False, remove_jitter=False)
 
 
 def planted() -> None:

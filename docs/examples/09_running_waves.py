@@ -36,7 +36,7 @@ print(shown)
 # The arrows give the speeds in km/s. The clearest wave's slope should lie along the ridges of its loop's diagram.
 
 wave = waves[np.nanargmax(waves["evidence"])]
-diagram = wtmm.time_distance(maps, loops[wave["loop"]], width=7 * u.pix)
+diagram = wtmm.time_distance(maps, loops[wave["loop"]], width=11 * u.pix)
 
 figure = plt.figure(figsize=(11, 4.5), layout="constrained")
 wtmm.visualization.plot_waves(middle, loops, waves, axes=figure.add_subplot(121, projection=middle))

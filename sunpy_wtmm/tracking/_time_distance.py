@@ -97,7 +97,8 @@ class TimeDistance:
             The default is the current axes.
         wave : `~astropy.table.Row`, optional
             The row of `~sunpy_wtmm.find_propagating_waves` for the loop that served as the slit. Its slope is drawn
-            along the highest crest, and dashed one period before and after. Nothing is drawn if it has no wave.
+            along the highest crest, and dashed one period before and after. A detrended diagram's colours then suit
+            the wave's stretch. Nothing changes if the row has no wave.
         **style
             For `~matplotlib.axes.Axes.pcolormesh`.
 
@@ -114,11 +115,18 @@ class TimeDistance:
         if wave is not None and not (isinstance(wave, Row) and "crest" in wave.colnames):
             raise TypeError("wave must be one row of the table from find_propagating_waves, such as table[0].")
         values = self.brightness.value
-        style = about_zero(values, style) if self._is_detrended else style
+        has_wave = wave is not None and wave["significant"]
+        if self._is_detrended:
+            # Restless moss elsewhere on the slit would leave the wave's ridges pale.
+            style = about_zero(values[:, self._on_stretch(wave)] if has_wave else values, style)
         mesh = draw_diagram(axes, self.times, self.distance.to_value(u.Mm), "slit", values, style)
-        if wave is not None and wave["significant"]:
+        if has_wave:
             self._draw_crests(mesh.axes, wave)
         return mesh
+
+    def _on_stretch(self, wave: Row) -> np.ndarray:
+        nearer, further = sorted([wave["from_distance"], wave["to_distance"]])
+        return (nearer <= self.distance) & (self.distance <= further)
 
     def _draw_crests(self, axes: Any, wave: Row) -> None:
         ends = u.Quantity([wave["from_distance"], wave["to_distance"]])

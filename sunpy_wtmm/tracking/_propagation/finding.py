@@ -49,7 +49,7 @@ def find_propagating_waves(
     *,
     periods: Any = None,
     speeds: Any = (25, np.inf) * KM_PER_S,
-    width: u.Quantity = 7 * u.pix,
+    width: u.Quantity = 11 * u.pix,
     solar_rotation: bool = True,
     remove_jitter: bool = True,
     per_second: bool | None = None,
@@ -59,7 +59,7 @@ def find_propagating_waves(
     Find out along which loops disturbances of brightness run, such as slow magnetoacoustic waves, and how fast.
 
     Each loop's time-distance diagram is divided by its running mean, and searched for slanted ridges on stretches of
-    24 pixels and more. A train of uneven pulses counts as well as a sine. A flicker in step, a standing wave, changing
+    20 pixels and more. A train of uneven pulses counts as well as a sine. A flicker in step, a standing wave, changing
     moss, jitter and changes of exposure do not. Flowing blobs do, and so may broad patches that brighten in turn;
     :doc:`/how_to/running_waves` says what to check.
 
@@ -76,7 +76,8 @@ def find_propagating_waves(
         The lowest and the highest projected speed to search, in either direction. Below about 25 km/s, strands that
         drift across a loop also make ridges.
     width : `~astropy.units.Quantity`, optional
-        Average the brightness over this width across each loop, in pixels or as an angle.
+        Average the brightness over this width across each loop, in pixels or as an angle. Slow waves fill several
+        strands of a fan, so the default is wider than one loop. Narrow it to tell close neighbours apart.
     solar_rotation : bool, optional
         Whether loops on the disk turn with the Sun. Set it to `False` for images that have been derotated but carry
         their own times.
@@ -94,8 +95,8 @@ def find_propagating_waves(
 
         ======================================= ========================================================================
         ``loop``                                The loop's index
-        ``significant``                         Whether it shows plain ridges, which are likelier a wave than noise
-        ``evidence``                            The log of those odds. Below 4 a wave is faint: look at its diagram
+        ``significant``                         Whether it shows plain ridges that are 100 times likelier a wave than noise
+        ``evidence``                            The natural logarithm of those odds
         ``speed``, ``speed_error``              In the plane of the sky; positive from the first point to the last
         ``period``, ``period_error``            Of the strongest sine in the train. At ``longest_period``, a lower limit
         ``amplitude``                           That of a sine of the same power, as a share of all the light within
@@ -160,9 +161,9 @@ def _row(test: WaveTest, brightness: np.ndarray, paths: LoopPaths, index: int, s
         return row
 
     ridges = measured_ridges(test.t, relative, test.band, wave)
-    if not slowest <= abs(ridges.speed) * sample_per_second <= fastest:
-        return row
-    if ridges.speed_error > LARGEST_ERROR * abs(ridges.speed):
+    is_sought = slowest <= abs(ridges.speed) * sample_per_second <= fastest
+    is_in_step = np.ptp(wave.edges) / abs(ridges.speed) < np.abs(test.crossings).min()
+    if not is_sought or is_in_step or ridges.speed_error > LARGEST_ERROR * abs(ridges.speed):
         return row
     ends = distances[[wave.edges[0], wave.edges[-1] - 1]][:: int(np.sign(ridges.speed))]
     middle = paths.curves[index][(wave.edges[0] + wave.edges[-1]) // 2] * u.arcsec

@@ -28,8 +28,9 @@ LEAST_ERROR = 0.015
 TIMING_ERROR = 0.25
 # A wave that differencing weakens further than this has too uncertain a period to be corrected in full.
 LEAST_GAIN = 0.5
-# In standard errors: if differencing the bins changes the delay by more, there is a flicker in step.
-DISAGREEMENT = 2.0
+# Real loops all flicker in step a little, which makes ridges look steeper unless the stretch holds so many wavelengths.
+# With fewer, the differences of bins are fitted, in which a flicker cancels.
+ENOUGH_WAVELENGTHS = 1.5
 # So many frequencies are tried to the width of a peak.
 FREQUENCIES_PER_PEAK = 20
 
@@ -49,10 +50,11 @@ class Ridges(NamedTuple):
 def measured_ridges(t: np.ndarray, relative: np.ndarray, band: Band, found: Candidate) -> Ridges:
     """Fit the wave that a search has found in a detrended diagram."""
     plain = Bins.of(t, relative, found.edges).smoothed(band)
-    slowness, error = _best_slowness(plain, found.slowness)
-    unflickered, its_error = _best_slowness(plain.differenced(), found.slowness)
-    flickers = found.flickers or abs(slowness - unflickered) > DISAGREEMENT * its_error
-    bins, slowness, error = (plain.differenced(), unflickered, its_error) if flickers else (plain, slowness, error)
+    times, shape, _ = _wave_shape(plain, found.slowness)
+    rough_period, _ = _period(times, shape, band)
+    flickers = found.flickers or abs(found.slowness) * np.ptp(found.edges) < ENOUGH_WAVELENGTHS * rough_period
+    bins = plain.differenced() if flickers else plain
+    slowness, error = _best_slowness(bins, found.slowness)
 
     times, shape, noise = _wave_shape(bins, slowness)
     period, period_error = _period(times, shape, band)

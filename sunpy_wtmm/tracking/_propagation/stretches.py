@@ -10,16 +10,15 @@ from .detrending import Band
 from .evidence import BINS, WaveTest
 
 # On a shorter stretch, a few patches of moss would pass for a wave.
-SHORTEST_STRETCH = 24
+SHORTEST_STRETCH = 20
 # Each length of stretch is this share of the last, and those of one length begin this share of it apart.
 SHRINKING, HOP = 0.7, 1 / 3
 # Every bin of a stretch must have data in this share of the frames in which any has.
 LEAST_COVER = 0.7
-# Of lines laid at random over real moss, at most about one in a hundred has plain ridges with log odds above this.
-LEAST_EVIDENCE = 2.0
-# Ridges are plain if distant bins correlate so well along them, and by so much better than along their mirror image.
-# Noise that wins the odds by chance seldom does; see benchmarks/propagation.py.
-LEAST_CORRELATION, LEAST_CONTRAST = 0.25, 0.25
+# A wave must be a hundred times likelier than noise, since every loop has many stretches to try.
+LEAST_EVIDENCE = np.log(100)
+# Ridges are plain if distant bins correlate so well along them. Noise that wins the odds by chance seldom does.
+LEAST_CORRELATION = 0.25
 # A wave lasts from frame to frame, by at least this share of that correlation. Shuffled frames and jitter do not.
 LEAST_PERSISTENCE = 0.65
 
@@ -58,7 +57,7 @@ def _all_stretches(size: int) -> Iterator[np.ndarray]:
 def clearest_wave(
     test: WaveTest, relative: np.ndarray, stretches: list[np.ndarray], speeds: np.ndarray
 ) -> Candidate | None:
-    """Search a detrended diagram, with a row per frame, for a wave that is likelier than not."""
+    """Search a detrended diagram, with a row per frame, for a wave that is far likelier than noise."""
     band, found = test.band, []
     for edges in stretches:
         bins = Bins.of(test.t, relative, edges)
@@ -83,7 +82,6 @@ def clearest_wave(
 
 def _clarity(bins: Bins, band: Band, slowness: float) -> float:
     """Give the correlation along the ridges, or 0 if they are not plain."""
-    along, against = bins.smoothed(band).correlations(np.array([slowness, -slowness]))
-    is_plain = along > LEAST_CORRELATION and along - against > LEAST_CONTRAST
+    [along] = bins.smoothed(band).correlations(np.array([slowness]))
     lasts = bins.persistence() > LEAST_PERSISTENCE * bins.correlations(np.array([slowness]))[0]
-    return along if is_plain and lasts else 0.0
+    return along if along > LEAST_CORRELATION and lasts else 0.0

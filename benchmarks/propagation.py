@@ -58,7 +58,7 @@ def false_alarms() -> None:
     for name, sigmas in {"photon noise": None, "flicker in step": 500, "1.5 px": 1.5, "3 px": 3, "6 px": 6}.items():
         field = ndimage.gaussian_filter(rng.normal(size=(LOOPS, FRAMES, LENGTH)), (0, 4, sigmas or 0), mode="wrap")
         table = searched(0.05 * field / field.std() * bool(sigmas))
-        print(f"{name}: {table['significant'].sum()} of {LOOPS}, {np.sum(table['evidence'] > 4)} with evidence above 4")
+        print(f"{name}: {table['significant'].sum()} of {LOOPS}")
 
 
 def replayed(maps: list[GenericMap], order: np.ndarray) -> list[GenericMap]:

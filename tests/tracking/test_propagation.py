@@ -69,6 +69,13 @@ def test_a_flicker_in_step_neither_hides_a_wave_nor_speeds_it_up():
     assert ridges.period == pytest.approx(200, rel=0.06)
 
 
+def test_nor_does_it_on_a_stretch_shorter_than_the_wavelength():
+    fits = [found(sine(speed=0.3, period=300) + 0.016 * random(4, 1e3, seed=seed), seed=seed) for seed in range(30)]
+    speeds = [each.speed for each in fits if each]
+    assert len(speeds) > 20
+    assert np.mean(speeds) == pytest.approx(0.3, rel=0.08)
+
+
 @pytest.mark.parametrize(
     "make",
     [
@@ -123,6 +130,15 @@ def test_the_arrow_points_the_way_the_wave_runs(running):
     assert head[0] - tail[0] > 20
     with pytest.raises(ValueError, match="all searched"):
         wtmm.visualization.plot_waves(maps[12], loops[:1], table)
+
+
+def test_the_colours_suit_the_wave_however_restless_the_rest_of_the_slit(running):
+    _, loops, table = running
+    wave = table[:1].copy()[0]
+    wave["from_distance"], wave["to_distance"] = [30, 0] * u.Mm * MM_PER_PIXEL
+    restless = noisy(900 * (1 + np.random.default_rng(0).random((24, 1, 1)) * (X < 70)))
+    diagram = wtmm.time_distance(restless, loops[0]).detrended()
+    assert diagram.plot(wave=wave).norm.vmax < diagram.plot().norm.vmax / 2
 
 
 def test_the_fitted_slope_lies_on_a_crest_of_the_detrended_diagram():

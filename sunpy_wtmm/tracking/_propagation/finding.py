@@ -95,7 +95,7 @@ def find_propagating_waves(
 
         ======================================= ========================================================================
         ``loop``                                The loop's index
-        ``significant``                         Whether it shows plain ridges that are 100 times likelier a wave than noise
+        ``significant``                         Whether it shows plain ridges, at odds of over 100 to 1 for a wave
         ``evidence``                            The natural logarithm of those odds
         ``speed``, ``speed_error``              In the plane of the sky; positive from the first point to the last
         ``period``, ``period_error``            Of the strongest sine in the train. At ``longest_period``, a lower limit

@@ -29,6 +29,8 @@ from .search.candidates import AMONG_OTHERS, FINALLY, Candidate, Tracer
 from .search.tubes import ERROR, FLUX, SIGMA, X, Y
 
 WEIGHTS = Path(__file__).with_name("weights")
+# A sample is kept from these log odds on, a chance of 40%. Whatever is likelier than half of the f1 raises the f1.
+LEAST_ODDS = -0.4
 # A piece is kept at this share of the least significance of a loop, as it may yet be spliced to others.
 LEAST_PIECE = 0.25
 # The log odds that are given to a sample on the limb or another artefact, whatever its features say.
@@ -85,7 +87,7 @@ def sample_odds(samples: Samples, features: Features, on_artefact: np.ndarray, n
 def seen_pieces(samples: Samples, odds: np.ndarray, tracer: Tracer, sensitivity: float) -> list[Candidate]:
     """Cut the candidates, and fit the pieces that are worth growing. Their score is their significance."""
     on_loop, changes = odds
-    pieces = cut_into_pieces(samples, on_loop, changes, least_odds=-math.log(sensitivity))
+    pieces = cut_into_pieces(samples, on_loop, changes, least_odds=LEAST_ODDS - math.log(sensitivity))
     pieces = _best_first(pieces, LEAST_PIECE / sensitivity)
     tracer.refit(pieces, AMONG_OTHERS)
     return pieces

@@ -72,3 +72,10 @@ def test_a_loop_that_another_grew_over_is_dropped_and_its_score_kept():
     loops = [piece(line((0, 0), (150, 0)), 5), piece(line((100, 0), (140, 0)), 2), piece(line((100, 4), (140, 4)))]
     whole, neighbour = without_parts(loops, 1)
     assert (whole.score, whole.tube[tubes.X, -1], neighbour.tube[tubes.Y, 0]) == (7, 150, 4)
+
+
+def test_so_is_a_scrap_beyond_a_loop_s_end_that_only_grew_back_along_it():
+    scrap = piece(line((60, 0), (162, 0)))
+    scrap.tube[tubes.ERROR] = scrap.tube[tubes.X] < 150
+    [whole] = without_parts([piece(line((0, 0), (150, 0)), 5), scrap], 1)
+    assert whole.tube[tubes.X, 0] == 0

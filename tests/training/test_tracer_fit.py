@@ -1,6 +1,9 @@
+import numpy as np
+
 from sunpy_wtmm import compare_loops, detect_loops
 from sunpy_wtmm._tracer import axes
 from training.tracer import fitting, syllabus
+from training.tracer.cases import Case
 
 SHARE = 0.002
 
@@ -19,3 +22,13 @@ def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_pat
 
     monkeypatch.setattr(axes, "fitted_networks", lambda: networks)
     assert compare_loops(detect_loops(region.map), region.loops).f1 > 0.6
+
+
+def test_the_network_has_not_learnt_where_on_the_disk_its_quiet_scenes_stood(real):
+    real("aia_quiet")
+    features = Case(syllabus.real_scene("aia_quiet/00.fits")).features
+    stretches = [np.full_like(features["foreshortening"], each) for each in (0, 0.05, 0.5)]
+    network = axes.fitted_networks().samples
+    centre, near_it, limb = (network.answer(features | {"foreshortening": each})[0].mean() for each in stretches)
+    assert abs(near_it - centre) < 0.25
+    assert limb < centre

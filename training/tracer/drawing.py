@@ -110,7 +110,7 @@ def planted_in_active_region(seed: int, active: Scene) -> Scene:
         axis = _arc(rng, length, rng.uniform(0.8, 3.4), rng.uniform(-0.5, 1)) + centre
         under = ndimage.map_coordinates(level, axis.T[::-1], order=1, mode="nearest")
         under = ndimage.gaussian_filter1d(under, rng.uniform(0.05, 0.3) * len(axis))
-        sigma = np.hypot(length**0.5 * rng.uniform(0.06, 0.36), BLUR)
+        sigma = np.hypot(length**0.5 * rng.uniform(0.06, 0.42), BLUR)
         _draw(light, axis, 0.2 * 4 ** rng.random() * under * _ripple(rng, len(axis), 0.2), sigma)
         axes.append(axis)
     return active._replace(data=active.data + light, loops=axes, has_other_loops=True)

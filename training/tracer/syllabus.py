@@ -11,7 +11,7 @@ from . import drawing
 from .scenes import AIA_PIXEL, Scene, foreshortened, remade, upright_remake
 
 # How many scenes of each kind are drawn.
-LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, IN_QUIET_SUN, IN_ACTIVE_REGIONS = 400, 120, 280, 40, 90, 200
+LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, IN_QUIET_SUN, IN_ACTIVE_REGIONS = 400, 120, 280, 40, 90, 360
 # In arcsec: the pixels in which real images are remade.
 QUIET_PIXELS = (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
 ACTIVE_PIXELS = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
@@ -52,7 +52,9 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
 
     originals = [real_scene(name)._replace(loops=[]) for name in _some(quiet_names(), share)]
     quiet = originals + [upright_remake(each, pixel, rng) for pixel in QUIET_PIXELS for each in originals]
-    quiet += [foreshortened(each, rng) for each in quiet if each.pixel >= AIA_PIXEL]
+    at_limb = [foreshortened(each, rng) for each in quiet if each.pixel >= AIA_PIXEL]
+    # If these alone stood at the disk's centre, the network would learn that loops are unlikely there.
+    quiet = [each.anywhere(rng) for each in quiet] + at_limb
     yield from _some(quiet, share)
     for seed in seeds(IN_QUIET_SUN):
         yield drawing.planted_in_quiet_sun(seed, quiet[rng.integers(len(quiet) if seed % 2 else 2 * len(originals))])

@@ -17,7 +17,7 @@ SPACING = 3.0
 SAME_AXIS, SAME_AXIS_LIMITS = 0.6, (1.5, 3.5)
 # ...and the cosine of the angle between the two is above this.
 SAME_DIRECTION = 0.93
-# A loop is part of another if this share of what was seen of it is on that one.
+# A loop is part of another if this share of it, or of what was seen of it, is on that one.
 COVERED = 0.7
 
 
@@ -48,7 +48,10 @@ class Overlaps(NamedTuple):
 
 def without_parts(loops: Sequence[Candidate], unit: float) -> list[Candidate]:
     """Keep the loops that are part of no other. Each takes over the scores of its parts."""
-    is_part_of = _shares_covered(Overlaps.of(loops, unit)) >= COVERED
+    overlaps = Overlaps.of(loops, unit)
+    # So far, only what was inferred has an error.
+    is_seen = overlaps.samples.tube[ERROR] == 0
+    is_part_of = _shares_covered(overlaps, is_seen).maximum(_shares_covered(overlaps, np.ones_like(is_seen))) >= COVERED
     wholes_of = np.split(is_part_of.indices, is_part_of.indptr[1:-1])
     scores, is_kept = np.array([loop.score for loop in loops]), np.ones(len(loops), bool)
     for part in np.argsort(scores, kind="stable"):
@@ -58,10 +61,9 @@ def without_parts(loops: Sequence[Candidate], unit: float) -> list[Candidate]:
     return [replace(loops[i], score=scores[i]) for i in np.flatnonzero(is_kept).tolist()]
 
 
-def _shares_covered(overlaps: Overlaps) -> sparse.csr_array:
-    """Give the share of what was seen of each loop that is on each other one."""
+def _shares_covered(overlaps: Overlaps, is_counted: np.ndarray) -> sparse.csr_array:
+    """Give the share of each loop's counted samples that are on each other loop."""
     samples, here, there, _ = overlaps
-    # So far, only what was inferred has an error.
-    is_seen, count = samples.tube[ERROR] == 0, len(samples.candidates)
-    shares = is_seen / np.bincount(samples.owner, is_seen).clip(1)[samples.owner]
+    count = len(samples.candidates)
+    shares = is_counted / np.bincount(samples.owner, is_counted).clip(1)[samples.owner]
     return sparse.csr_array((shares[here], (samples.owner[here], samples.owner[there])), (count, count))

@@ -1,4 +1,5 @@
 import csv
+from dataclasses import replace
 from pathlib import Path
 
 import astropy.units as u
@@ -50,6 +51,13 @@ def test_the_limit_is_what_would_have_been_found(still):
     for factor, fewest, most in ((1, 7, 10), (0.4, 0, 3)):
         table = oscillations_in([motion(factor * wave, seed) for seed in range(10)], ALL_PERIODS)
         assert fewest <= table["significant"].sum() <= most
+
+
+def test_a_wave_must_stand_out_of_the_jitter_that_the_moss_could_hide():
+    faint = motion(0.1 * np.sin(2 * np.pi * T / 40), 0)
+    table = oscillations_in([replace(faint, _unseen_jitter=each) for each in (0.05, 0.3)], ALL_PERIODS)
+    assert table["significant"].tolist() == [True, False]
+    assert table["smallest_amplitude"][1] > 0.2 * u.Mm
 
 
 def test_a_short_episode_on_one_leg_is_placed_in_time_and_space():

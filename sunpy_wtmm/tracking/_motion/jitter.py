@@ -22,6 +22,8 @@ class Jitter(NamedTuple):
 
     shift: np.ndarray
     error: np.ndarray
+    unseen: float = 0.0
+    """How much jitter the patches' own noise could hide in a frame, or feign."""
 
 
 def common_shift(profiles: np.ndarray, pointing: np.ndarray, first: int) -> Jitter | None:
@@ -32,12 +34,12 @@ def common_shift(profiles: np.ndarray, pointing: np.ndarray, first: int) -> Jitt
     shifts, errors = refined(readable, followed(readable, first, np.zeros((frames, 2 * count)), axes), MEMORY)
     shifts += pointing[:, axes]
     results = [_consensus(shifts[:, axes == axis], errors[:, axes == axis]) for axis in (0, 1)]
-    shift, error = np.stack(results, axis=-1)
-    return Jitter(shift, error) if np.isfinite(shift).all(axis=1).mean() > 0.5 else None
+    shift, error, noise = np.stack(results, axis=-1)
+    return Jitter(shift, error, np.nanmedian(noise)) if np.isfinite(shift).all(axis=1).mean() > 0.5 else None
 
 
 def _consensus(shifts: np.ndarray, errors: np.ndarray) -> np.ndarray:
-    """Average over the patches, giving little weight to those that move by themselves."""
+    """Give the patches' mean shift, its error, and their noise. Those that move by themselves count for little."""
     shifts = np.ma.masked_invalid(shifts)
     common = np.ma.median(shifts, axis=1)
     for _ in range(4):
@@ -51,13 +53,13 @@ def _consensus(shifts: np.ndarray, errors: np.ndarray) -> np.ndarray:
     shares = (weights / weights.sum(axis=1, keepdims=True)).filled(0)
     is_known = np.ma.count(shifts, axis=1) >= FEWEST_PATCHES / 2
     if not is_known.any():
-        return np.full((2, len(shifts)), np.nan)
+        return np.full((3, len(shifts)), np.nan)
     error = np.sqrt(np.sum((shares * np.nan_to_num(errors)) ** 2, axis=1))
     is_known &= error <= HOPELESS * np.median(error[is_known])
     frames = np.arange(len(shifts))
     bridged = np.interp(frames, frames[is_known], common[is_known])
     kept, share_kept = _beyond_chance(bridged, is_known[:, None] * shares * misses.filled(0))
-    return np.where(is_known, [kept, np.sqrt(share_kept) * error], np.nan)
+    return np.where(is_known, [kept, np.sqrt(share_kept) * error, error], np.nan)
 
 
 def _beyond_chance(common: np.ndarray, misses: np.ndarray) -> tuple[np.ndarray, float]:

@@ -58,6 +58,8 @@ class Motion:
     _angles: np.ndarray = field(repr=False)
     _frame: Any = field(repr=False)
     _pixel: u.Quantity = field(repr=False)
+    _unseen_jitter: float = field(default=0.0, repr=False)
+    """In Mm; see `Jitter`."""
 
     @property
     def coords(self) -> SkyCoord:
@@ -99,6 +101,11 @@ def passes_near(motion: Motion, point: u.Quantity) -> bool:
     """Tell whether a loop shows in the cross-sections that another has at the helioprojective angles ``point``."""
     distances = np.linalg.norm(motion._angles * u.arcsec - point, axis=1)  # noqa: SLF001
     return bool(distances.min() < BLENDING * motion._pixel)  # noqa: SLF001
+
+
+def unseen_jitter(motion: Motion) -> float:
+    """Give in Mm how much jitter may be left in each frame of a motion, or 0 if jitter was not measured."""
+    return motion._unseen_jitter  # noqa: SLF001
 
 
 def measure_motion(
@@ -180,7 +187,7 @@ def measure_motion(
     common, common_error = (jitter.shift - read.pointing) @ outward, np.sqrt(jitter.error**2 @ outward**2)
     sigmas = np.where(np.isnan(sigmas), apparent_sigmas(read.profiles[read.own_frame], sections), sigmas)
     shifts, errors = _registered(read, sigmas[sections.owners], np.nan_to_num(common), sections)
-    return _motions(read.times, paths, sections, shifts - common, np.hypot(errors, common_error))
+    return _motions(read.times, paths, sections, shifts - common, np.hypot(errors, common_error), jitter.unseen)
 
 
 def _known_sigmas(loops: LoopSet, paths: LoopPaths) -> np.ndarray:
@@ -245,13 +252,16 @@ def _registered(read: _Read, sigmas: np.ndarray, expected: np.ndarray, sections:
     return Shifts(*np.concatenate(parts, axis=-1))
 
 
-def _motions(times: Time, paths: LoopPaths, sections: Sections, shifts: np.ndarray, errors: np.ndarray) -> list[Motion]:
+def _motions(
+    times: Time, paths: LoopPaths, sections: Sections, shifts: np.ndarray, errors: np.ndarray, unseen: float
+) -> list[Motion]:
     shifts = shifts - np.ma.median(np.ma.masked_invalid(shifts), axis=0).filled(np.nan)
     arcs = sections.weights @ np.concatenate([arc_lengths(curve) for curve in paths.curves])
-    motions, frame = [], paths.geometry.frame
+    motions, frame, pixel = [], paths.geometry.frame, paths.pixel * u.arcsec
     for index, curve in enumerate(paths.curves):
         own, scale = sections.of_curve(index), paths.scale(index)
         displacement, error = shifts[:, own] * paths.pixel * scale, errors[:, own] * paths.pixel * scale
         angles = interpolate_rows(arcs[own], arc_lengths(curve), curve)
-        motions.append(Motion(times, arcs[own] * scale, displacement, error, angles, frame, paths.pixel * u.arcsec))
+        jitter = (unseen * paths.pixel * scale).to_value(u.Mm)
+        motions.append(Motion(times, arcs[own] * scale, displacement, error, angles, frame, pixel, jitter))
     return motions

@@ -103,8 +103,8 @@ class Survey:
         firsts, ends = np.searchsorted(self._cells, [starts, starts + length])
         return np.array([starts, firsts, ends])[:, ends - firsts >= FEWEST_SAMPLES]
 
-    def smallest_amplitudes(self, frequency: float, tries: float, chance: float) -> np.ndarray:
-        """Give for each series the amplitude of a steady wave that would be found nine times in ten."""
+    def smallest_amplitudes(self, frequency: float, tries: float, chance: float, jitter: float) -> np.ndarray:
+        """Give for each series the amplitude of a steady wave that would be found nine times in ten, despite jitter."""
         gains = np.arange(0, 100, 0.1)
         needed = gains[np.argmax(chance_of(gains, tries, len(self.t)) < chance)]
         # The noise adds to a wave's strength, or takes from it. It also gains about 1 by itself.
@@ -116,7 +116,8 @@ class Survey:
         with_wave = np.logaddexp.reduce(self._left.log_likelihoods(), axis=0)
         without = np.logaddexp.reduce(self._left.log_likelihoods(power[:, None] * amplitudes[:, None] ** 2), axis=1)
         curves = zip((with_wave - without).T, amplitudes.T, strict=True)
-        return np.array([np.interp(needed, gain, amplitude, right=np.inf) for gain, amplitude in curves])
+        in_noise = [np.interp(needed, gain, amplitude, right=np.inf) for gain, amplitude in curves]
+        return np.maximum(in_noise, jitter * np.sqrt(4 * needed / len(self.t)))
 
 
 def best_episode(fitter: WaveFitter, guess: Wave, band: tuple[float, float], tries: float, limit: float) -> Finding:

@@ -13,7 +13,7 @@ from astropy.time import Time
 from sunpy.map import GenericMap
 
 from ...loopset import LoopSet
-from .._motion.motion import Motion, measure_motion, passes_near
+from .._motion.motion import Motion, measure_motion, passes_near, unseen_jitter
 from .._ranges import checked_periods, require_enough_frames
 from .._timing import FEWEST_POINTS, finest_cadence
 from .episodes import Hint, Survey, best_episode, net_gain
@@ -208,10 +208,17 @@ class _LoopSearch:
                 results.append(self._fitted(hint.wave, self.stretches[:, hint.series]))
         if results:
             fitter, finding = min(results, key=lambda result: result[1].chance)
-            chance = finding.chance
+            chance = max(finding.chance, self._chance_of_jitter(fitter, finding))
             if chance < FALSE_ALARM_LIMIT:
                 return {"chance": chance} | self._wave_columns(fitter, finding)
         return {"chance": chance} | self._limit(survey) | self._position(len(self.motion.distance) // 2)
+
+    def _chance_of_jitter(self, fitter: WaveFitter, finding: Finding) -> float:
+        """Give the chance that the wave is left-over jitter, which a bright loop shows better than the moss does."""
+        if not (jitter := unseen_jitter(self.motion)):
+            return 0.0
+        shifts = finding.best.wave.terms(fitter.t) @ fitter.weights(finding.best)[TREND_TERMS:]
+        return float(chance_of(np.sum((shifts / jitter) ** 2) / 2, self.tries, len(self.t)))
 
     def _slow_hints(self, survey: Survey) -> list[Hint]:
         """Red noise takes up a strong wave of few cycles. So seek one in white noise, and then judge it fairly."""
@@ -230,8 +237,8 @@ class _LoopSearch:
     def _limit(self, survey: Survey) -> dict[str, Any]:
         distance, frequency = self.motion.distance, np.sqrt(np.prod(self.band))
         kink = np.sin(np.pi * (distance / (distance[0] + distance[-1])).to_value(u.one))[self.sections] @ self.stretches
-        smallest = np.min(survey.smallest_amplitudes(frequency, self.tries, FALSE_ALARM_LIMIT) / kink)
-        return {"smallest_amplitude": smallest * u.Mm, "at_period": self.span / frequency}
+        smallest = survey.smallest_amplitudes(frequency, self.tries, FALSE_ALARM_LIMIT, unseen_jitter(self.motion))
+        return {"smallest_amplitude": np.min(smallest / kink) * u.Mm, "at_period": self.span / frequency}
 
     def _series(self, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Give the times, values and errors of a stretch, in the frames in which enough of it was measured."""

@@ -40,6 +40,16 @@ def test_loops_that_appear_and_drop_out(centre):
     assert len(wtmm.track_loops(maps, max_gap=1)) == 3
 
 
+def test_a_frame_in_which_two_loops_are_one_curve_serves_both_tracks():
+    line = np.column_stack([np.linspace(15, 205, 760), np.linspace(60, 140, 760)])
+    shown = [[line] if k in (0, 4) else [line[:210], line[-170:]] for k in range(8)]
+    maps = [noisy_map(tubes(each), seed=k, time=START + 20 * k * u.s) for k, each in enumerate(shown)]
+    assert [len(wtmm.detect_loops(maps[k])) for k in (3, 4)] == [2, 1]
+    tracks = wtmm.track_loops(maps)
+    assert [list(track.frames) for track in tracks] == [list(range(8))] * 2
+    assert np.all(tracks.summary["length"] < 100 * 0.6 * u.arcsec)
+
+
 def test_frames_out_of_order():
     [track] = wtmm.track_loops(frames([[0]] * 3)[::-1])
     assert list(track.frames) == [2, 1, 0]

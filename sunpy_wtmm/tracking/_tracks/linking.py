@@ -8,10 +8,8 @@ from scipy import sparse
 from scipy.sparse.csgraph import min_weight_full_bipartite_matching
 from scipy.spatial import cKDTree
 
-from ..._curves import EvenPoints
-from ..._curveset import curves_of
-from ..._geometry import Anchors, Viewpoint
-from ...loopset import LoopSet, geometry_of
+from ..._curves import Curves, EvenPoints
+from ..._geometry import Anchors, Geometry, Viewpoint
 
 # In pixels: the spacing at which curves are compared.
 SPACING = 2.0
@@ -38,12 +36,15 @@ class _Sighting(NamedTuple):
         return EvenPoints(points[up], self.loops.directions[up], self.loops.owners[up], self.loops.curves)
 
 
-def link(sequence: list[LoopSet], max_shift: u.Quantity, max_gap: int, solar_rotation: bool) -> np.ndarray:
-    """Give every loop of every frame the label of its track."""
+def link(
+    detections: Curves, frames: dict[int, Geometry], max_shift: u.Quantity, max_gap: int, solar_rotation: bool
+) -> np.ndarray:
+    """Give every detection the label of its track. The frames are in order of time."""
     recent: list[_Sighting] = []
-    labelled, tracks = [], 0
-    for loops in sequence:
-        geometry, curves = geometry_of(loops), curves_of(loops)
+    all_labels, tracks = np.empty(len(detections), np.int64), 0
+    for frame, geometry in frames.items():
+        in_frame = np.flatnonzero(detections.per_curve["frame"] == frame)
+        curves = detections.take(in_frame)
         pixel = geometry.pixel_size.to_value(u.arcsec)
         reach = geometry.in_pixels(max_shift, "max_shift") * pixel
         angles = geometry.to_angles(np.column_stack([curves.per_point["x"], curves.per_point["y"]]))
@@ -59,10 +60,10 @@ def link(sequence: list[LoopSet], max_shift: u.Quantity, max_gap: int, solar_rot
         labels[is_new] = tracks + np.arange(is_new.sum())
         tracks += int(is_new.sum())
 
-        labelled.append(labels)
+        all_labels[in_frame] = labels
         anchors = Anchors.at_angles(now.points, geometry.viewpoint, solar_rotation=solar_rotation)
         recent = [*recent, _Sighting(now, anchors, labels)][-max_gap - 1 :]
-    return np.concatenate(labelled)
+    return all_labels
 
 
 def _likeness(now: EvenPoints, earlier: EvenPoints, reach: float) -> sparse.coo_array:
@@ -86,12 +87,13 @@ def _likeness(now: EvenPoints, earlier: EvenPoints, reach: float) -> sparse.coo_
 def _nearest_parallel(now: EvenPoints, earlier: EvenPoints, reach: float) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """List each point with each earlier loop that passes within reach and in its direction, and how closely."""
     near = cKDTree(now.points).sparse_distance_matrix(cKDTree(earlier.points), reach, output_type="ndarray")
-    cosines = np.sum(now.directions[near["i"]] * earlier.directions[near["j"]], axis=1)
-    parallel = near[np.abs(cosines) > PARALLEL]
-    nearest_first = parallel[np.argsort(parallel["v"], kind="stable")]
-    points, loops, distances = nearest_first["i"], earlier.owners[nearest_first["j"]], nearest_first["v"]
-    _, first_of_each_pair = np.unique(points * earlier.curves + loops, return_index=True)
-    return points[first_of_each_pair], loops[first_of_each_pair], distances[first_of_each_pair]
+    cosines = np.einsum("ij,ij->i", now.directions.take(near["i"], axis=0), earlier.directions.take(near["j"], axis=0))
+    is_parallel = np.abs(cosines) > PARALLEL
+    points, loops = near["i"][is_parallel], earlier.owners[near["j"][is_parallel]]
+    pairs, pair_of_each = np.unique(points * earlier.curves + loops, return_inverse=True)
+    distances = np.full(len(pairs), np.inf)
+    np.minimum.at(distances, pair_of_each, near["v"][is_parallel])
+    return pairs // earlier.curves, pairs % earlier.curves, distances
 
 
 def _best_assignment(likeness: sparse.csr_array) -> np.ndarray:

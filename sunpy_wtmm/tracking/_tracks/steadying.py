@@ -1,31 +1,24 @@
-"""
-Making each track the same stretch of its loop in every frame, and placing it there by the images themselves.
+"""Making each track the same stretch of its loop in every frame, and placing it there by the images themselves."""
 
-A detection is one track's tracing in one frame. Dictionaries are keyed by its index among the curves.
-"""
-
-from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import replace
 from typing import Any
 
 import astropy.units as u
 import numpy as np
 
 from ..._curves import Curves, starts_from_sizes
-from ..._geometry import Anchors, Geometry
+from ..._geometry import Geometry
 from ..._sampling.strips import normals, window_around
-from ...detect import FWHM_PER_SIGMA
 from .._frames import SecondLook
 from .._motion.cross_sections import patch_without_hits
 from .._motion.registration import offsets_for
+from .common_view import Arrays, CommonView, cut_like, joined, starts_of, stretches_of
 from .stretch import SHORTEST, Stretch
 
 # In units of max_shift: how far from its slow drift a loop is looked for.
 REACH = 1.5
 
-Arrays = dict[int, np.ndarray]
 Columns = dict[str, Any]
 
 
@@ -33,8 +26,8 @@ def steadied(
     curves: Curves, geometries: list[Geometry], images: SecondLook, max_shift: u.Quantity, solar_rotation: bool
 ) -> Curves:
     """Replace detections, which are sorted by track and then by time, by each track's common stretch."""
-    view = _CommonView(geometries, curves.per_curve["frame"], solar_rotation)
-    stretches = _stretches(curves, view)
+    view = CommonView(geometries, curves.per_curve["frame"], solar_rotation)
+    stretches = stretches_of(curves, view)
     if not stretches:
         return curves
     sigmas = np.array([stretch.sigma for stretch in stretches.values()])
@@ -55,72 +48,7 @@ def steadied(
     return _replaced(curves, view.to_own_pixels(points), columns, geometries)
 
 
-@dataclass(frozen=True, eq=False)
-class _CommonView:
-    """The helioprojective angles of the middle frame, in units of its pixel. The Sun's rotation is taken out."""
-
-    geometries: list[Geometry]
-    frames: np.ndarray
-    """The frame of each detection."""
-    solar_rotation: bool
-
-    @cached_property
-    def geometry(self) -> Geometry:
-        return sorted(self.geometries, key=lambda geometry: geometry.date.jd)[len(self.geometries) // 2]
-
-    @cached_property
-    def pixel(self) -> float:
-        return float(self.geometry.pixel_size.to_value(u.arcsec))
-
-    def by_frame(self, curves: Arrays) -> dict[int, Arrays]:
-        groups: dict[int, Arrays] = defaultdict(dict)
-        for index, curve in curves.items():
-            groups[self.frames[index]][index] = curve
-        return groups
-
-    def from_own_pixels(self, curves: Arrays) -> Arrays:
-        converted: Arrays = {}
-        for frame, group in self.by_frame(curves).items():
-            anchors = Anchors.at_pixels(_joined(group), self.geometries[frame], solar_rotation=self.solar_rotation)
-            converted |= _cut_like(group, anchors.angles_from(self.geometry.viewpoint) / self.pixel)
-        return converted
-
-    def to_own_pixels(self, curves: Arrays) -> Arrays:
-        converted: Arrays = {}
-        for frame, group in self.by_frame(curves).items():
-            angles = _joined(group) * self.pixel
-            anchors = Anchors.at_angles(angles, self.geometry.viewpoint, solar_rotation=self.solar_rotation)
-            converted |= _cut_like(group, anchors.pixels_in(self.geometries[frame]))
-        return converted
-
-
-def _joined(curves: Arrays) -> np.ndarray:
-    return np.concatenate(list(curves.values()))
-
-
-def _starts(curves: Arrays) -> np.ndarray:
-    return starts_from_sizes([len(curve) for curve in curves.values()])
-
-
-def _cut_like(curves: Arrays, rows: np.ndarray) -> Arrays:
-    return dict(zip(curves, np.split(rows, _starts(curves)[1:-1]), strict=True))
-
-
-def _stretches(curves: Curves, view: _CommonView) -> dict[range, Stretch]:
-    """Give each track's stretch under its detections; but not if it is behind the Sun in the middle frame."""
-    tracings = view.from_own_pixels({index: curves.xy(index) for index in range(len(curves))})
-    sigmas = curves.per_curve["width"].to_value(u.arcsec) / view.pixel / FWHM_PER_SIGMA
-    _, firsts, counts = np.unique(curves.per_curve["track"], return_index=True, return_counts=True)
-    stretches = {}
-    for detections in map(range, firsts, firsts + counts):
-        stretch = Stretch([tracings[index] for index in detections], float(np.median(sigmas[detections])))
-        is_in_view = all(np.isfinite(tracing).all() for tracing in stretch.tracings)
-        if is_in_view and stretch.suits_track:
-            stretches[detections] = stretch
-    return stretches
-
-
-def _profiles(stretches: dict[range, Stretch], view: _CommonView, images: SecondLook, offsets: np.ndarray) -> Arrays:
+def _profiles(stretches: dict[range, Stretch], view: CommonView, images: SecondLook, offsets: np.ndarray) -> Arrays:
     """Read each image once, for the cross-sections of all its tracks."""
     guides: Arrays = {}
     for detections, stretch in stretches.items():
@@ -129,13 +57,13 @@ def _profiles(stretches: dict[range, Stretch], view: _CommonView, images: Second
 
     profiles: Arrays = {}
     for frame, group in view.by_frame(view.to_own_pixels(guides)).items():
-        geometry, points = view.geometries[frame], _joined(group)
+        geometry, points = view.geometries[frame], joined(group)
         zoom = view.pixel / geometry.pixel_size.to_value(u.arcsec)
         window = window_around(points, zoom * offsets[-1], geometry.shape)
         values, missing = images[frame]
         patch = patch_without_hits(values[window], missing[window], window)
-        strips = patch.strips(points, zoom * normals(points, _starts(group), geometry), offsets)
-        profiles |= {index: sections[index].averaged(strip) for index, strip in _cut_like(group, strips).items()}
+        strips = patch.strips(points, zoom * normals(points, starts_of(group), geometry), offsets)
+        profiles |= {index: sections[index].averaged(strip) for index, strip in cut_like(group, strips).items()}
     return profiles
 
 

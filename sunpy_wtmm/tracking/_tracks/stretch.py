@@ -88,6 +88,16 @@ class Stretch:
         points, offsets = np.array([each.points for each in found]), np.array([each.offsets for each in found])
         return Crossings(points, np.where(_runs_along(offsets), offsets, np.nan))
 
+    @property
+    def overruns(self) -> np.ndarray:
+        """For each tracing, how many of its points lie before the stretch and after it; none if it hardly meets it."""
+        counts = np.zeros((len(self.tracings), 2), int)
+        for row, tracing, points, offsets in zip(counts, self.tracings, *self._traced, strict=True):
+            met = np.unique(points[np.isfinite(offsets)])
+            if len(met) >= SHORTEST:
+                row[:] = met[0], len(tracing) - 1 - met[-1]
+        return counts
+
     @cached_property
     def _drift(self) -> np.ndarray:
         """The slow part of the tracings' offset at each point, which one stray tracing does not change."""

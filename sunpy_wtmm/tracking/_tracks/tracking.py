@@ -13,6 +13,7 @@ from sunpy.map import GenericMap
 
 from ..._curves import Curves
 from ..._curveset import curves_of
+from ..._geometry import Geometry
 from ..._image import measured_values
 from ..._image.frames import frames_with_progress
 from ..._runtime.options import whole_number
@@ -20,6 +21,7 @@ from ...detect import detect_loops
 from ...loopset import LoopSet
 from .._frames import is_empty, second_look, warn_of_empty_frames
 from .linking import link
+from .overruns import cut_at_overruns
 from .steadying import steadied
 from .tracks import TrackSet
 
@@ -90,8 +92,10 @@ def track_loops(
         warn_of_empty_frames([index for index in range(len(times)) if index not in found], times)
 
         in_order = {int(index): found[index] for index in times.argsort() if index in found}
-        labels = link(list(in_order.values()), max_shift, max_gap, solar_rotation)
-        curves = steadied(_by_track(in_order, labels, min_frames), geometries, images, max_shift, solar_rotation)
+        curves = _linked(in_order, geometries, max_shift, max_gap, solar_rotation)
+        track = curves.per_curve["track"]
+        lasting = curves.take(np.flatnonzero(np.bincount(track)[track] >= min_frames))
+        curves = steadied(lasting, geometries, images, max_shift, solar_rotation)
     settings = {
         "method": "track_loops",
         "max_shift": str(max_shift),
@@ -103,11 +107,28 @@ def track_loops(
     return TrackSet(curves, geometries, settings)
 
 
-def _by_track(found: dict[int, LoopSet], labels: np.ndarray, min_frames: int) -> Curves:
-    """Sort the detections by track, the longest first, while keeping them in order of time."""
+def _linked(
+    found: dict[int, LoopSet], geometries: list[Geometry], max_shift: u.Quantity, max_gap: int, solar_rotation: bool
+) -> Curves:
+    """Link the loops, which are in order of time, and again once each tracing is cut back to its track's stretch."""
+    frames = {index: geometries[index] for index in found}
     curves = Curves.concatenate([curves_of(loops) for loops in found.values()])
-    frames = np.repeat(list(found), [len(loops) for loops in found.values()])
-    ranks = {label: rank for rank, (label, count) in enumerate(Counter(labels).most_common()) if count >= min_frames}
-    track = np.array([ranks.get(label, -1) for label in labels], np.int64)
-    curves = replace(curves, per_curve={"track": track, "frame": frames, **curves.per_curve})
-    return curves.take(np.argsort(track, kind="stable")[np.count_nonzero(track < 0) :])
+    frame = np.repeat(list(found), [len(loops) for loops in found.values()])
+    curves = replace(curves, per_curve={"frame": frame, **curves.per_curve})
+    curves = _by_track(curves, link(curves, frames, max_shift, max_gap, solar_rotation))
+
+    pieces, is_overrun = cut_at_overruns(curves, geometries, solar_rotation)
+    labels = link(pieces, frames, max_shift, max_gap, solar_rotation)
+    # An overrun may fill a gap in a track, but overruns alone make none.
+    kept = np.flatnonzero(np.isin(labels, labels[~is_overrun]))
+    places = {index: place for place, index in enumerate(found)}
+    kept = kept[np.argsort([places[index] for index in pieces.per_curve["frame"][kept]], kind="stable")]
+    return _by_track(pieces.take(kept), labels[kept])
+
+
+def _by_track(curves: Curves, labels: np.ndarray) -> Curves:
+    """Sort the detections by track, the longest first, while keeping them in order of time."""
+    ranks = {label: rank for rank, (label, _) in enumerate(Counter(labels).most_common())}
+    track = np.array([ranks[label] for label in labels], np.int64)
+    others = {name: column for name, column in curves.per_curve.items() if name != "track"}
+    return replace(curves, per_curve={"track": track, **others}).take(np.argsort(track, kind="stable"))

@@ -109,11 +109,11 @@ def test_a_streak_along_the_detector_s_rim_is_left_out():
     assert (len(wtmm.detect_loops(at_rim)), len(wtmm.detect_loops(inside))) == (0, 1)
 
 
-@pytest.mark.parametrize("sigma", [1.5, 4])
-def test_the_shoulders_of_a_dark_lane_are_no_loops(sigma):
+@pytest.mark.parametrize(("sigma", "most"), [(1.5, 6), (4, 4)])
+def test_the_shoulders_of_a_dark_lane_are_no_loops(sigma, most):
     # Unfiltered, every such image has several. Filtered, a thin lane keeps some in one image of five.
     lane = 600 - tubes(ARCS[:1], sigma, peak=500)
-    assert sum(len(wtmm.detect_loops(noisy_map(lane, seed))) > 0 for seed in range(24)) <= 6
+    assert sum(len(wtmm.detect_loops(noisy_map(lane, seed))) > 0 for seed in range(24)) <= most
 
 
 def test_faint_top_is_bridged():

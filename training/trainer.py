@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy import special
+from scipy import linalg, special
 
 from sunpy_wtmm._network import Features, Network
 
@@ -81,6 +81,17 @@ def fit_classifier(
     share = np.average(answers, axis=0, weights=weights)
     print(f"{len(inputs)} examples, {share.round(3)} true, cross-entropy {entropy.round(4)}", flush=True)
     return network
+
+
+def averaged(networks: Sequence[Network]) -> Network:
+    """Set networks side by side, as one that gives their mean. They must have hidden layers, and the same inputs."""
+    first, *middle, last = zip(*(network.layers for network in networks), strict=True)
+    hidden = [
+        np.vstack([linalg.block_diag(*(each[:-1] for each in layers)), np.hstack([each[-1] for each in layers])])
+        for layers in middle
+    ]
+    mean = np.vstack([*(each[:-1] for each in last), sum(each[-1] for each in last)]) / len(networks)
+    return replace(networks[0], layers=(np.hstack(first), *hidden, mean))
 
 
 def _first_guess(rng: np.random.Generator, inputs: int, outputs: int) -> np.ndarray:

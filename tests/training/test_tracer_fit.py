@@ -4,6 +4,7 @@ from sunpy_wtmm import compare_loops, detect_loops
 from sunpy_wtmm._tracer import axes
 from training.tracer import fitting, syllabus
 from training.tracer.cases import Case
+from training.tracer.scenes import foreshortened
 
 SHARE = 0.002
 
@@ -11,6 +12,8 @@ SHARE = 0.002
 def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_path, monkeypatch):
     real("synoptic")
     monkeypatch.setattr(syllabus, "QUIET_PIXELS", (0.6,))
+    # From a single region, the network would learn that loops need just that region's crowding.
+    monkeypatch.setattr(syllabus, "LARGE_REGIONS", round(3 / SHARE))
     monkeypatch.setattr(fitting, "GROWTH_ROUNDS", ((1, 1, 30_000), (2, 1, 50_000)))
     fitting.search_into(tmp_path, SHARE)
     shipped = networks = axes.fitted_networks()
@@ -32,3 +35,12 @@ def test_the_network_has_not_learnt_where_on_the_disk_its_quiet_scenes_stood(rea
     centre, near_it, limb = (network.answer(features | {"foreshortening": each})[0].mean() for each in stretches)
     assert abs(near_it - centre) < 0.25
     assert limb < centre
+
+
+def test_drawn_out_texture_is_threads_on_the_disk_but_not_at_the_limb(real):
+    real("aia_quiet")
+    # This cut-out did not serve for fitting.
+    at_limb = foreshortened(syllabus.real_scene("aia_quiet/02.fits"), np.random.default_rng(0))
+    on_disk = at_limb._replace(centre=200j)
+    assert len(detect_loops(on_disk.as_map())) > 20
+    assert len(detect_loops(at_limb.as_map())) < 5

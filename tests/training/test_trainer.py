@@ -2,7 +2,7 @@ import numpy as np
 from scipy import special
 
 from sunpy_wtmm._network import BATCH, Network
-from training.trainer import fit_classifier
+from training.trainer import averaged, fit_classifier
 
 
 def test_a_network_gives_its_weighted_sums():
@@ -26,3 +26,13 @@ def test_a_classifier_learns_known_odds_and_reads_back(tmp_path):
 
     network.write(tmp_path / "weights.npz")
     np.testing.assert_array_equal(Network.read(tmp_path / "weights.npz").answer(features), [odds])
+
+
+def test_averaged_networks_give_the_mean_of_their_answers():
+    rng = np.random.default_rng(0)
+    scaling = np.repeat([[-3], [3], [0], [1]], 4, axis=1).astype(np.float32)
+    shapes = [(5, 6), (7, 3), (4, 2)]
+    networks = [Network((), scaling, tuple(rng.normal(size=shape) for shape in shapes)) for _ in range(3)]
+    inputs = rng.normal(size=(20, 4))
+    expected = np.mean([network(inputs) for network in networks], axis=0)
+    np.testing.assert_allclose(averaged(networks)(inputs), expected, atol=1e-5)

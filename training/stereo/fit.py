@@ -34,6 +34,8 @@ SCENES_OF_KIND = {
     "strange arches": 10,
     "arcade": 40,
 }
+# So many sets of those are made. Fewer, with smaller networks, let through more wrong curves.
+SETS = 3
 PIXELS = [(EUVI, EUVI), (EUVI, EUVI), (AIA, EUVI), (EUVI, AIA), (1.0, 1.0), (1.0, 1.0), (0.75, 0.75), (AIA, AIA)]
 # An arcade's loops would merge in coarser ones.
 FINE_PIXELS = [(AIA, AIA), (AIA, AIA), (0.75, 0.75), (1.0, 1.0)]
@@ -41,9 +43,9 @@ FINE_PIXELS = [(AIA, AIA), (AIA, AIA), (0.75, 0.75), (1.0, 1.0)]
 FIRST_SEED = 1000
 # Every scene of this many is used again, with a few loops of one view only.
 ONE_SIDED = 3
-HIDDEN, RATE, DECAY = 24, 0.01, 0.15
+HIDDEN, RATE, DECAY = 64, 0.01, 0.15
 # The steps of the last fit. Those before it only show which curves are likely, and take a fifth as many.
-STEPS = 5000
+STEPS = 10_000
 # What a curve loses to its rivals depends on the network, so the first round is fitted this often.
 FIRST_FITS = 3
 
@@ -57,7 +59,7 @@ class Example(NamedTuple):
 
 def scenes(folder: Path | None = None) -> Iterator[Scene]:
     """Make the scenes. Simulated ones are seen from up to 90° apart; a layer would hide its own folds."""
-    kinds = [kind for kind, count in SCENES_OF_KIND.items() for _ in range(count)]
+    kinds = SETS * [kind for kind, count in SCENES_OF_KIND.items() for _ in range(count)]
     for seed, kind in enumerate(kinds, FIRST_SEED):
         path = None if folder is None else folder / f"{kind} {seed}.pickle"
         if path is not None and path.exists():

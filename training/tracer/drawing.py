@@ -25,12 +25,14 @@ SIMULATED_VIEWS = [(0.6, 560), (0.6, 560), (0.6, 560), (0.22, 900), (0.5, 640), 
 PLAIN_VIEWS = [(0.6, 240), (0.6, 240), (0.6, 240), (0.25, 320), (1.6, 140), (2.4, 110)]
 
 
-def simulated(seed: int, large_share: float = 1.0) -> Scene:
+def simulated(seed: int, large_share: float = 1.0, shows_loops: bool = True) -> Scene:
     """Draw loops on a corona with moss, bright points, dark lanes and steps, in any pixels and at any noise."""
     rng = np.random.default_rng([seed, 11])
     pixel, side = SIMULATED_VIEWS[seed % len(SIMULATED_VIEWS)]
     light, axes = _regions(rng, side, pixel, large_share)
     feet = np.concatenate([axis[[0, -1]] for axis in axes])
+    if not shows_loops:
+        light, axes = np.zeros_like(light), []
     moss = _blurred(np.histogram2d(*feet.T[::-1], side, [(0, side)] * 2)[0], 7 / pixel)
     points = np.zeros(light.shape)
     points[tuple(rng.integers(side, size=(2, 16)))] = rng.uniform(1e3, 1e4, 16)

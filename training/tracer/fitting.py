@@ -16,7 +16,7 @@ from sunpy_wtmm._tracer.axes import Networks, completed_loops
 from sunpy_wtmm._tracer.classify.artefacts import Artefacts
 from sunpy_wtmm._tracer.complete.feet import end_features, is_cut_off
 
-from ..trainer import fit_classifier
+from ..trainer import averaged, fit_classifier
 from . import feet, growth, samples, syllabus
 from .cases import Case, searched, searched_views
 
@@ -26,6 +26,8 @@ FEET, FOOT_STEPS = (32, 16), 6_000
 GROWTH = (96, 64, 48)
 # For each round of fitting the growth: every how manieth scene is walked, how often, and the steps of descent.
 GROWTH_ROUNDS = ((4, 1, 4_000), (1, 1, 12_000), (1, 2, 80_000))
+# On images unlike any in the syllabus, fits differ much by chance. So the mean of this many is taken.
+SAMPLE_FITS = 2
 # How strongly the weights for the feet are pulled towards zero: more than others', as they have fewer examples.
 FOOT_DECAY = 0.1
 # The real regions are left out of the fit of the feet in so many turns, to test it.
@@ -44,7 +46,8 @@ def search_into(folder: Path, share: float = 1.0) -> None:
 def fit_samples(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether a sample is on a loop, and whether the loop changes there."""
     examples = [samples.sample_examples(case) for case in _cases(folder)]
-    return fit_classifier(examples, SAMPLES, steps=round(share * SAMPLE_STEPS))
+    steps = round(share * SAMPLE_STEPS)
+    return averaged([fit_classifier(examples, SAMPLES, steps=steps, seed=seed) for seed in range(SAMPLE_FITS)])
 
 
 def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:

@@ -1,8 +1,8 @@
 """
 Examples for the classifier of samples.
 
-Drawn loops have a known truth. In a real active region, a loop is what comes out again when the image is turned,
-shifted and given more noise. Real quiet Sun is taken to have none.
+Drawn loops have a known truth. In a real active region, a loop is what comes out again in most views that are
+turned, shifted and given more noise. Real quiet Sun is taken to have none.
 """
 
 import numpy as np
@@ -18,10 +18,14 @@ Examples = tuple[Features, np.ndarray, np.ndarray]
 CONFIRMING, CHANGE_REACH = 6, 7
 # Ridges in moss come out again too, but they are short. A real candidate counts in full from this many samples on.
 REAL_LENGTH = 12
+# In a fan, some view has a strand at nearly any place. So a real sample is no loop if it comes out in this share of the
+# views, and surely one only from this share on.
+BY_CHANCE, SURELY = 1 / 2, 5 / 6
 # A sample counts more in an image that has fewer than the usual number, up to a limit.
 USUAL_SAMPLES, MOST_WEIGHT = 3000, 3.0
-# What a sample counts in the real quiet Sun and in a real active region, since there are few of those.
-QUIET_WEIGHT, REAL_WEIGHT = 1.5, 2.0
+# What a sample counts in the kinds of scene of which there are few: the real quiet Sun, real active regions, and those
+# whose drawn loops are unlike an arcade's.
+QUIET_WEIGHT, REAL_WEIGHT, UNUSUAL_WEIGHT = 1.5, 2.0, 4.0
 
 
 def sample_examples(case: Case) -> Examples:
@@ -36,6 +40,8 @@ def sample_examples(case: Case) -> Examples:
         else:
             on_loop.append(_largest(free))
     share = np.mean(on_loop, axis=0)
+    if case.scene.loops is None:
+        share = np.interp(share, [BY_CHANCE, SURELY], [0, 1])
     # Among real loops, only what lies on a drawn one is known.
     is_known = _largest(case.hits[0]) if case.scene.has_other_loops else np.ones(len(share))
     same, same_is_known = _agreement(case, samples.shifted(-CHANGE_REACH), samples.shifted(CHANGE_REACH))
@@ -44,10 +50,12 @@ def sample_examples(case: Case) -> Examples:
 
 
 def _weight(case: Case) -> float:
-    if case.scene.loops == []:
+    if case.scene.loops == [] and not case.scene.has_feet:
         return QUIET_WEIGHT
     weight = min(np.sqrt(USUAL_SAMPLES / len(case.samples.index)), MOST_WEIGHT)
-    return weight * (REAL_WEIGHT if case.scene.loops is None or case.scene.has_other_loops else 1)
+    if case.scene.loops is None:
+        return weight * REAL_WEIGHT
+    return weight * (1 if case.scene.has_feet else UNUSUAL_WEIGHT)
 
 
 def _taken(case: Case, hits: sparse.csr_matrix) -> sparse.csr_matrix:

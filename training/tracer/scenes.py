@@ -41,9 +41,9 @@ class Scene(NamedTuple):
         """Convert rows of x and y."""
         return points @ self.to_original[:, :2].T + self.to_original[:, 2]
 
-    def anywhere(self, rng: np.random.Generator) -> "Scene":
-        """Move to a place on the disk or just off it."""
-        return self._replace(centre=complex(SOLAR_RADIUS * rng.uniform(0, 1.1) * np.exp(1j * rng.uniform(0, 7))))
+    def anywhere(self, rng: np.random.Generator, furthest: float = 1.1) -> "Scene":
+        """Move to a place within so many solar radii of the disk's centre."""
+        return self._replace(centre=complex(SOLAR_RADIUS * rng.uniform(0, furthest) * np.exp(1j * rng.uniform(0, 7))))
 
 
 def remade(scene: Scene, pixel: float, degrees: float, noise: float, rng: np.random.Generator) -> Scene:

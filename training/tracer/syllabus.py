@@ -11,12 +11,16 @@ from . import drawing
 from .scenes import AIA_PIXEL, Scene, foreshortened, remade, upright_remake
 
 # How many scenes of each kind are drawn.
-LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, IN_QUIET_SUN, IN_ACTIVE_REGIONS = 400, 120, 280, 40, 90, 360
+LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 40, 160
+IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
 # In arcsec: the pixels in which real images are remade.
 QUIET_PIXELS = (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
 ACTIVE_PIXELS = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
 MAGNETIC_PIXELS = (0.6, 0.6, 0.6, 0.55, 0.65, 0.5, 0.72, 1.0, 1.6)
+COMBED_PIXELS = (0.6, 0.6, 0.56, 0.64, 0.52)
 PLANTED_PIXELS = (0.6, 0.6, 0.55, 0.7, 1.6)
+# In solar radii from the disk's centre: texture is hardly foreshortened within this.
+FAR_FROM_LIMB = 0.55
 
 
 def quiet_names() -> list[str]:
@@ -63,26 +67,33 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
     for seed in seeds(IN_ACTIVE_REGIONS):
         background = upright_remake(active[seed % len(active)], rng.choice(PLANTED_PIXELS), rng)
         yield drawing.planted_in_active_region(seed, background).anywhere(rng)
+    for seed in seeds(MOSS_ALONE):
+        yield drawing.simulated(LARGE_REGIONS + SMALL_REGIONS + seed, shows_loops=False).anywhere(rng)
 
 
 def active_views(share: float = 1.0) -> Iterator[list[Scene]]:
-    """Yield views of each real active region."""
+    """Yield views of each real active region, and of quiet Sun that is combed into threads."""
     for name in _some(active_names(), share):
-        yield _views_of(name, _some(ACTIVE_PIXELS, share))
+        yield _views_of(real_scene(name), name, _some(ACTIVE_PIXELS, share))
+    # Only at the limb is such texture no loop. Without these, a network rejects dense, parallel threads everywhere.
+    rng = np.random.default_rng(1)
+    for name in _some(quiet_names(), share):
+        views = _views_of(foreshortened(real_scene(name), rng), name, _some(COMBED_PIXELS, share))
+        yield [view.anywhere(rng, FAR_FROM_LIMB) for view in views]
 
 
 def magnetic_views(share: float = 1.0) -> Iterator[tuple[str, list[Scene]]]:
     """Yield the name and views of each region that has a synoptic magnetogram. There are too few to leave any out."""
     for name in _some(names_in("aia_loops"), share):
-        yield name, _views_of(name, _some(MAGNETIC_PIXELS, share))
+        yield name, _views_of(real_scene(name), name, _some(MAGNETIC_PIXELS, share))
 
 
 def _some(items: Sequence, share: float) -> Sequence:
     return items[: math.ceil(share * len(items))]
 
 
-def _views_of(name: str, pixels: Sequence[float]) -> list[Scene]:
+def _views_of(original: Scene, name: str, pixels: Sequence[float]) -> list[Scene]:
     """Give a real image, and remakes of it that are turned, shifted and noisier."""
-    rng, original = np.random.default_rng(list(name.encode())), real_scene(name)
+    rng = np.random.default_rng(list(name.encode()))
     views = [original, *(remade(original, pixel, rng.uniform(-12, 12), 0.5, rng) for pixel in pixels)]
     return [view.anywhere(rng) for view in views]

@@ -75,7 +75,7 @@ def _own_features(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> dic
     near, wide = samples.means(np.array(list(skews.values())), (-2, 2), (-12, 12))
     for name, near_mean, wide_mean in zip(skews, near, wide, strict=True):
         features[f"{name}, near"], features[f"{name}, wide"] = np.abs(near_mean), np.abs(wide_mean)
-    return features | neighbourhood_features(samples, features, tracer.grid.unit)
+    return features | neighbourhood_features(samples, features, tracer.grid)
 
 
 def _candidate_features(samples: Samples, tracer: Tracer) -> dict[str, np.ndarray]:

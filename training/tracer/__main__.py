@@ -1,4 +1,4 @@
-"""Fit the networks of detect_loops and write them into the package. It takes half an hour, and 15 GB of disk."""
+"""Fit the networks of detect_loops and write them into the package. It takes half an hour, and 18 GB of disk."""
 
 import argparse
 import tempfile

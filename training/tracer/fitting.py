@@ -1,7 +1,7 @@
 """
 The fits of the tracer's three networks, each on what those before it leave.
 
-Searched scenes wait in a folder, one file to a group of views, since together they would fill 15 GB of memory.
+Searched scenes wait in a folder, one file to a group of views, since together they would fill 18 GB of memory.
 """
 
 import pickle

@@ -34,7 +34,7 @@ SCENES_OF_KIND = {
     "strange arches": 10,
     "arcade": 40,
 }
-# So many sets of those are made. Fewer, with smaller networks, let through more wrong curves.
+# So many sets of those are made. With one, the networks score fresh scenes worse.
 SETS = 3
 PIXELS = [(EUVI, EUVI), (EUVI, EUVI), (AIA, EUVI), (EUVI, AIA), (1.0, 1.0), (1.0, 1.0), (0.75, 0.75), (AIA, AIA)]
 # An arcade's loops would merge in coarser ones.
@@ -43,7 +43,7 @@ FINE_PIXELS = [(AIA, AIA), (AIA, AIA), (0.75, 0.75), (1.0, 1.0)]
 FIRST_SEED = 1000
 # Every scene of this many is used again, with a few loops of one view only.
 ONE_SIDED = 3
-HIDDEN, RATE, DECAY = 64, 0.01, 0.15
+HIDDEN, RATE, DECAY = 24, 0.01, 0.15
 # The steps of the last fit. Those before it only show which curves are likely, and take a fifth as many.
 STEPS = 10_000
 # What a curve loses to its rivals depends on the network, so the first round is fitted this often.

@@ -23,9 +23,6 @@ REAL_LENGTH = 12
 BY_CHANCE, SURELY = 1 / 2, 5 / 6
 # A sample counts more in an image that has fewer than the usual number, up to a limit.
 USUAL_SAMPLES, MOST_WEIGHT = 3000, 3.0
-# What a sample counts in the kinds of scene of which there are few: the real quiet Sun, real active regions, and those
-# whose drawn loops are unlike an arcade's.
-QUIET_WEIGHT, REAL_WEIGHT, UNUSUAL_WEIGHT = 1.5, 2.0, 4.0
 
 
 def sample_examples(case: Case) -> Examples:
@@ -45,17 +42,9 @@ def sample_examples(case: Case) -> Examples:
     # Among real loops, only what lies on a drawn one is known.
     is_known = _largest(case.hits[0]) if case.scene.has_other_loops else np.ones(len(share))
     same, same_is_known = _agreement(case, samples.shifted(-CHANGE_REACH), samples.shifted(CHANGE_REACH))
-    features, weights = case.features, _weight(case) * np.array([is_known, same_is_known])
-    return _only(weights.any(axis=0), features, np.array([share, 1 - same]), weights)
-
-
-def _weight(case: Case) -> float:
-    if case.scene.loops == [] and not case.scene.has_feet:
-        return QUIET_WEIGHT
-    weight = min(np.sqrt(USUAL_SAMPLES / len(case.samples.index)), MOST_WEIGHT)
-    if case.scene.loops is None:
-        return weight * REAL_WEIGHT
-    return weight * (1 if case.scene.has_feet else UNUSUAL_WEIGHT)
+    weight = case.scene.weight * min(np.sqrt(USUAL_SAMPLES / len(share)), MOST_WEIGHT)
+    weights = weight * np.array([is_known, same_is_known])
+    return _only(weights.any(axis=0), case.features, np.array([share, 1 - same]), weights)
 
 
 def _taken(case: Case, hits: sparse.csr_matrix) -> sparse.csr_matrix:

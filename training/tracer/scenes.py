@@ -13,6 +13,8 @@ from sunpy_wtmm._wavelets.noise import pixel_noise
 
 # In arcsec.
 AIA_PIXEL, SOLAR_RADIUS = 0.6, 960
+# In solar radii: scenes are placed up to a little beyond the limb.
+ANYWHERE = 1.1
 
 
 class Scene(NamedTuple):
@@ -29,6 +31,8 @@ class Scene(NamedTuple):
     """Takes x, y and 1 to the pixels of the image that this one was remade from."""
     centre: complex = 0j
     """In arcsec from the Sun's."""
+    weight: float = 1.0
+    """What it counts for the classifier of samples."""
 
     def as_map(self) -> sunpy.map.GenericMap:
         """Give the image a header."""
@@ -41,7 +45,7 @@ class Scene(NamedTuple):
         """Convert rows of x and y."""
         return points @ self.to_original[:, :2].T + self.to_original[:, 2]
 
-    def anywhere(self, rng: np.random.Generator, furthest: float = 1.1) -> "Scene":
+    def anywhere(self, rng: np.random.Generator, furthest: float = ANYWHERE) -> "Scene":
         """Move to a place within so many solar radii of the disk's centre."""
         return self._replace(centre=complex(SOLAR_RADIUS * rng.uniform(0, furthest) * np.exp(1j * rng.uniform(0, 7))))
 

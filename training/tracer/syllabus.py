@@ -8,11 +8,14 @@ import sunpy.map
 
 from ..registry import names_in, path_of
 from . import drawing
-from .scenes import AIA_PIXEL, Scene, foreshortened, remade, upright_remake
+from .scenes import AIA_PIXEL, ANYWHERE, Scene, foreshortened, remade, upright_remake
 
 # How many scenes of each kind are drawn.
 LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 40, 160
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
+# What the kinds of scene count of which there are few: the real quiet Sun, real active regions, and those whose drawn
+# loops are unlike an arcade's.
+QUIET_WEIGHT, REAL_WEIGHT, UNUSUAL_WEIGHT = 1.5, 2.0, 4.0
 # In arcsec: the pixels in which real images are remade.
 QUIET_PIXELS = (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
 ACTIVE_PIXELS = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
@@ -52,21 +55,21 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
     for seed in seeds(PLAIN):
         yield drawing.plain(seed).anywhere(rng)
     for seed in seeds(THREADS):
-        yield drawing.threads(seed).anywhere(rng)
+        yield drawing.threads(seed).anywhere(rng)._replace(weight=UNUSUAL_WEIGHT)
 
     originals = [real_scene(name)._replace(loops=[]) for name in _some(quiet_names(), share)]
     quiet = originals + [upright_remake(each, pixel, rng) for pixel in QUIET_PIXELS for each in originals]
     at_limb = [foreshortened(each, rng) for each in quiet if each.pixel >= AIA_PIXEL]
     # If these alone stood at the disk's centre, the network would learn that loops are unlikely there.
     quiet = [each.anywhere(rng) for each in quiet] + at_limb
-    yield from _some(quiet, share)
+    yield from (each._replace(weight=QUIET_WEIGHT) for each in _some(quiet, share))
     for seed in seeds(IN_QUIET_SUN):
         yield drawing.planted_in_quiet_sun(seed, quiet[rng.integers(len(quiet) if seed % 2 else 2 * len(originals))])
 
     active = [real_scene(name) for name in _some(active_names(), share)]
     for seed in seeds(IN_ACTIVE_REGIONS):
         background = upright_remake(active[seed % len(active)], rng.choice(PLANTED_PIXELS), rng)
-        yield drawing.planted_in_active_region(seed, background).anywhere(rng)
+        yield drawing.planted_in_active_region(seed, background).anywhere(rng)._replace(weight=UNUSUAL_WEIGHT)
     for seed in seeds(MOSS_ALONE):
         yield drawing.simulated(LARGE_REGIONS + SMALL_REGIONS + seed, shows_loops=False).anywhere(rng)
 
@@ -78,8 +81,7 @@ def active_views(share: float = 1.0) -> Iterator[list[Scene]]:
     # Only at the limb is such texture no loop. Without these, a network rejects dense, parallel threads everywhere.
     rng = np.random.default_rng(1)
     for name in _some(quiet_names(), share):
-        views = _views_of(foreshortened(real_scene(name), rng), name, _some(COMBED_PIXELS, share))
-        yield [view.anywhere(rng, FAR_FROM_LIMB) for view in views]
+        yield _views_of(foreshortened(real_scene(name), rng), name, _some(COMBED_PIXELS, share), FAR_FROM_LIMB)
 
 
 def magnetic_views(share: float = 1.0) -> Iterator[tuple[str, list[Scene]]]:
@@ -92,8 +94,8 @@ def _some(items: Sequence, share: float) -> Sequence:
     return items[: math.ceil(share * len(items))]
 
 
-def _views_of(original: Scene, name: str, pixels: Sequence[float]) -> list[Scene]:
+def _views_of(original: Scene, name: str, pixels: Sequence[float], furthest: float = ANYWHERE) -> list[Scene]:
     """Give a real image, and remakes of it that are turned, shifted and noisier."""
     rng = np.random.default_rng(list(name.encode()))
     views = [original, *(remade(original, pixel, rng.uniform(-12, 12), 0.5, rng) for pixel in pixels)]
-    return [view.anywhere(rng) for view in views]
+    return [view.anywhere(rng, furthest)._replace(weight=REAL_WEIGHT) for view in views]

@@ -53,10 +53,13 @@ WIDEST_BAND = 1.4
 CORE, LEAST_CORE = 0.25, 0.8
 # A candidate leaves any sudden rise in its light to other loops, which may be merging with it. Once those are known
 # and subtracted, a loop is given all that is there.
-WHILE_SEARCHING = Manner(steps=3, flux_reach=20.0, rise=0.1, dip=10.0, width_contrast=4.0, with_errors=False)
-AMONG_OTHERS = Manner(steps=2, flux_reach=8.5, rise=0.3, dip=0.3, width_contrast=4.0, with_errors=False)
-# Only at the end may the width vary as fast as the noise allows: before, it would swell to take in a neighbour.
-FINALLY = AMONG_OTHERS._replace(width_contrast=40.0, with_errors=True)
+WHILE_SEARCHING = Manner(
+    steps=3, flux_reach=20.0, rise=0.1, dip=10.0, width_contrast=4.0, tight_bend=0.02, with_errors=False
+)
+AMONG_OTHERS = WHILE_SEARCHING._replace(steps=2, flux_reach=8.5, rise=0.3, dip=0.3)
+# Only at the end may the width vary as fast as the noise allows: before, it would swell to take in a neighbour. The
+# axis is then suppler in bends too, or it would cut the corners of small loops.
+FINALLY = AMONG_OTHERS._replace(width_contrast=40.0, tight_bend=0.008, with_errors=True)
 
 
 @dataclass

@@ -23,9 +23,8 @@ PROFILE_REACH, PROFILE_TAPER = 2.8, 1.5
 BILINEAR_VARIANCE = 1 / 6
 # In pixels: the length over which width is smoothed at a contrast of 1.
 WIDTH_REACH = 480.0
-# The axis's resistance to changes of curvature, for points 2 pixels apart, and the curvature in 1 / pixel at which it
-# has fallen to a quarter, so that tight bends can be followed.
-STIFFNESS, TIGHT_BEND = 1.8e5, 0.02
+# The axis's resistance to changes of curvature, for points 2 pixels apart.
+STIFFNESS = 1.8e5
 # Above this contrast a point is trusted no more: blends, not noise, then limit its accuracy.
 TRUSTED_CONTRAST = 4.0
 # Scales the formal error so that two thirds of the points of simulated loops lie within it.
@@ -46,6 +45,8 @@ class Manner(NamedTuple):
     """A point counts half if its peak departs from its neighbours' by these shares, as at a crossing."""
     width_contrast: float
     """The contrast above which a point's width is trusted no more."""
+    tight_bend: float
+    """The curvature, in 1 / pixel, at which the axis is a quarter as stiff, so that tight bends can be followed."""
     with_errors: bool
     """Whether to add the fit's errors, in quadrature, to those that the tube has."""
 
@@ -80,7 +81,7 @@ def fit(
         pace = norm(tube[X, 1] - tube[X, 0], tube[Y, 1] - tube[Y, 0]) / scale + 1e-6
         seen = _measure(tube, band, blur)
         trust = _fit_flux(tube, seen, pace, manner)
-        weights, stiffness = _fit_axis(tube, seen, trust, pace, scale)
+        weights, stiffness = _fit_axis(tube, seen, trust, pace, scale, manner)
         _fit_width(tube, seen, trust, pace, manner)
         for i in range(tube.shape[1]):
             tube[SIGMA, i] = min(math.sqrt(max(tube[SIGMA, i] ** 2 - blur, narrowest**2)), widest)
@@ -134,7 +135,7 @@ def _fit_flux(tube: np.ndarray, seen: np.ndarray, pace: float, manner: Manner) -
 
 @internal
 def _fit_axis(
-    tube: np.ndarray, seen: np.ndarray, trust: np.ndarray, pace: float, scale: float
+    tube: np.ndarray, seen: np.ndarray, trust: np.ndarray, pace: float, scale: float, manner: Manner
 ) -> tuple[np.ndarray, np.ndarray]:
     """Move each point onto the crest, and smooth. Give the weights and the stiffness of that smoothing."""
     size = tube.shape[1]
@@ -149,7 +150,7 @@ def _fit_axis(
         a, b = max(i - 3, 0), min(i + 3, size - 1)
         turned = seen[_NORMAL_X, a] * seen[_NORMAL_Y, b] - seen[_NORMAL_Y, a] * seen[_NORMAL_X, b]
         curvature = turned / ((b - a) * pace)
-        stiffness[i] = STIFFNESS * (2 / pace) ** 5 / (1 + (curvature / TIGHT_BEND) ** 2) ** 2
+        stiffness[i] = STIFFNESS * (2 / pace) ** 5 / (1 + (curvature / manner.tight_bend) ** 2) ** 2
     smooth_curve(tube, weights, stiffness)
     return weights, stiffness
 

@@ -68,6 +68,13 @@ def test_ends_that_are_aside_or_far_apart_or_at_an_angle_are_not_bridged(second)
     assert len(bridged([piece(line((0, 0), (100, 0))), piece(line(*second))], 1)) == 2
 
 
+@pytest.mark.parametrize(("brightening", "count"), [(1.5, 1), (3, 2)])
+def test_a_bright_loop_is_not_bridged_to_a_faint_one_beyond_its_foot(brightening, count):
+    faint, bright = piece(line((0, 0), (100, 0))), piece(line((130, 0), (230, 0)))
+    bright.tube[tubes.FLUX] *= brightening
+    assert len(bridged([faint, bright], 1)) == count
+
+
 def test_a_loop_that_another_grew_over_is_dropped_and_its_score_kept():
     loops = [piece(line((0, 0), (150, 0)), 5), piece(line((100, 0), (140, 0)), 2), piece(line((100, 4), (140, 4)))]
     whole, neighbour = without_parts(loops, 1)

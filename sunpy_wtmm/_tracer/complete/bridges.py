@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..classify.samples import Samples, tree_of
-from ..search.tubes import ERROR, SIGMA, X, Y
+from ..search.tubes import ERROR, FLUX, SIGMA, X, Y
 
 # In samples: an end's course is taken from this far short of its tip, over two chords of this length.
 SETBACK, CHORD = 2, 6
@@ -12,8 +12,9 @@ SETBACK, CHORD = 2, 6
 LONGEST_GAP, MOST_ASIDE = 70.0, 3.0
 # In radians: by how much the turn across the gap may differ from what the ends' curvatures foretell.
 MOST_SURPRISE = 0.3
-# One loop's width changes by less than this factor across a gap.
-MOST_WIDENING = 1.5
+# One loop's width and flux change by less than these factors across a gap. A greater step is a foot, with another loop
+# beyond it.
+MOST_WIDENING, MOST_BRIGHTENING = 1.5, 2.0
 # The error in the middle of a bridge, as a share of its length.
 BRIDGE_ERROR = 0.05
 
@@ -26,7 +27,7 @@ def facing_ends(samples: Samples, unit: float) -> tuple[np.ndarray, np.ndarray, 
     outer, middle, inner = (samples.position[rests + inwards * k * CHORD] for k in range(3))
     turn = np.angle((outer - middle) / (middle - inner))
     heading, curvature = (outer - middle) * np.exp(0.5j * turn), turn / np.abs(outer - middle)
-    log_sigma = np.log(samples.mean_between(samples.tube[SIGMA], rests, rests + inwards * 2 * CHORD))
+    sigma, flux = (samples.mean_between(row, rests, rests + inwards * 2 * CHORD) for row in samples.tube[[SIGMA, FLUX]])
 
     pairs = tree_of(outer).query_pairs(LONGEST_GAP * unit, output_type="ndarray")
     a, b = pairs.T
@@ -34,9 +35,13 @@ def facing_ends(samples: Samples, unit: float) -> tuple[np.ndarray, np.ndarray, 
     gap, leaving, arriving = np.abs(chord), np.angle(chord / heading[a]), np.angle(-heading[b] / chord)
     is_on_a_circle = np.abs(leaving - arriving) * gap / 2 < MOST_ASIDE * unit
     is_foretold = np.abs(leaving + arriving - gap * (curvature[a] - curvature[b]) / 2) < MOST_SURPRISE
-    is_as_wide = np.abs(log_sigma[a] - log_sigma[b]) < np.log(MOST_WIDENING)
-    fits = is_on_a_circle & is_foretold & is_as_wide
+    is_alike = _within(MOST_WIDENING, sigma[a], sigma[b]) & _within(MOST_BRIGHTENING, flux[a], flux[b])
+    fits = is_on_a_circle & is_foretold & is_alike
     return ends[pairs[fits]], rests[pairs[fits]], gap[fits]
+
+
+def _within(factor: float, one: np.ndarray, other: np.ndarray) -> np.ndarray:
+    return np.maximum(one, other) <= factor * np.minimum(one, other)
 
 
 def bridge(before: np.ndarray, after: np.ndarray) -> np.ndarray:

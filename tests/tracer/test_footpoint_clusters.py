@@ -6,11 +6,14 @@ from sunpy_wtmm._tracer.search import tubes
 from sunpy_wtmm._tracer.search.candidates import Candidate
 
 
-def straight(start, stop):
-    places = np.linspace(start, stop, int(abs(stop - start) / 3) + 1)
+def through(places):
     tube = np.ones((tubes.ROWS, len(places)))
     tube[tubes.X], tube[tubes.Y] = places.real, places.imag
     return Candidate(tube, 0, 1.0, 9.0)
+
+
+def straight(start, stop):
+    return through(np.linspace(start, stop, int(abs(stop - start) / 3) + 1))
 
 
 def fan(degrees, unit=1):
@@ -31,9 +34,10 @@ def test_a_curve_through_a_cluster_is_cut_there_and_shares_its_score(unit):
     [
         [straight(-60, 120), *fan([*range(-20, 21, 8), *range(160, 201, 8)])],
         [straight(-10, 120), *fan(range(10, 360, 30))],
+        [through(25 - 25 * np.exp(1j * np.linspace(-1.5, 1.5, 26))), *fan(range(10, 360, 30))],
         [straight(k * 1j, 15 + k * 1j) for k in range(10)],
     ],
-    ids=["a gap in a bundle", "an end at the cluster", "only short curves"],
+    ids=["a gap in a bundle", "an end at the cluster", "a low arch", "only short curves"],
 )
 def test_other_curves_stay_whole(loops):
     assert len(cut_at_clusters(loops, loops, 1)) == len(loops)

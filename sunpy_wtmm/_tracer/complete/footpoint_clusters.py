@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..classify.samples import Samples, tree_of
+from ..classify.samples import PACE, Samples, tree_of
 from ..search.candidates import Candidate
 
 # A cluster is pointed at from this many sectors of direction, out of so many. A bundle of loops fills up to six.
@@ -20,6 +20,8 @@ CLUSTER_SECTORS, SECTORS = 8, 16
 AHEAD, NEAR = np.arange(0, 60, 7), 9.0
 # In samples: the stretch that gives an end its direction. A cut leaves at least twice that on either side.
 BASELINE = 4
+# In pixels of the usual size: two loops that line up bend with a greater radius. A tighter curve is one low arch.
+LEAST_RADIUS = 50.0
 
 
 def cut_at_clusters(loops: Sequence[Candidate], pointing: Sequence[Candidate], unit: float) -> list[Candidate]:
@@ -32,13 +34,23 @@ def cut_at_clusters(loops: Sequence[Candidate], pointing: Sequence[Candidate], u
         peak = np.flatnonzero(counts == counts.max())
         before = peak[len(peak) // 2]
         after = len(counts) - 1 - before
-        if counts.max() < CLUSTER_SECTORS or min(before, after) < 2 * BASELINE:
+        if (
+            counts.max() < CLUSTER_SECTORS
+            or min(before, after) < 2 * BASELINE
+            or _is_arch(samples, start + before, unit)
+        ):
             parts.append(loop)
             continue
         for stretch, steps in ((slice(start, start + before + 1), before), (slice(start + before, stop), after)):
             score = loop.score * steps / (before + after)
             parts.append(replace(loop, tube=samples.tube[:, stretch].copy(), score=score))
     return parts
+
+
+def _is_arch(samples: Samples, middle: int, unit: float) -> bool:
+    turn = samples.heading[middle + BASELINE] - samples.heading[middle - BASELINE]
+    length = 2 * BASELINE * PACE * samples.candidates[samples.owner[middle]].scale
+    return abs(turn) > length / (LEAST_RADIUS * unit)
 
 
 def _sectors_pointing_at(positions: np.ndarray, pointing: Samples, unit: float) -> np.ndarray:

@@ -29,6 +29,9 @@ SETBACK = 5
 LEAST_CHANCE = 0.35
 # The chance that a loop whose significance is 1 is false. Such a loop is hardly grown beyond its ends.
 BARELY_SIGNIFICANT_DOUBT = 0.45
+# What a step beyond a loop's old end adds to its significance: as much as a sample that is likelier kept than not.
+# Otherwise a short arch, of which the search saw a scrap, would be completed and then dropped.
+STEP_SIGNIFICANCE = 0.1
 MOST_STEPS = 80
 
 
@@ -44,11 +47,13 @@ def grow(loops: Sequence[Candidate], artefacts: Artefacts, tracer: Tracer, netwo
     added[X], added[Y], added[ERROR] = positions.real, positions.imag, errors
     added_at_end = np.split(added, np.cumsum(counts)[:-1], axis=1)
     grown = []
-    for loop, first, last, before, after in zip(
-        loops, starts[::2], starts[1::2], added_at_end[::2], added_at_end[1::2], strict=True
+    for loop, size, first, last, before, after in zip(
+        loops, np.diff(steps.starts), starts[::2], starts[1::2], added_at_end[::2], added_at_end[1::2], strict=True
     ):
         kept = steps.tube[:, first : max(last, first + 1) + 1]
-        grown.append(replace(loop, tube=np.concatenate([before[:, ::-1], kept, after], axis=1)))
+        tube = np.concatenate([before[:, ::-1], kept, after], axis=1)
+        new_steps = max(tube.shape[1] - size, 0)
+        grown.append(replace(loop, tube=tube, score=loop.score + STEP_SIGNIFICANCE * new_steps))
     return grown
 
 

@@ -62,6 +62,13 @@ def test_short_tight_loops_are_found_once_each():
     assert wtmm.compare_loops(loops, as_loops(curves, smap)).whole_loop_f1 > 0.8
 
 
+def test_the_bends_of_a_small_flat_loop_are_not_cut():
+    curve = arc(0, 0, 1, 0, 180) * [30, 12] + [110, 90]
+    [points] = pixels(wtmm.detect_loops(noisy_map(tubes([curve], sigma=1.1))))
+    misses = np.hypot(*(points[:, None] - curve).T).min(axis=0)
+    assert np.median(misses) < 0.1
+
+
 def test_a_ring_is_traced_once_round_at_most():
     smap = noisy_map(tubes([arc(110, 100, 40, 0, 360)]))
     assert 0.85 < wtmm.detect_loops(smap).summary["length"].sum() / (2 * np.pi * 40 * PIXEL) < 1.1
@@ -249,6 +256,12 @@ def test_quiet_sun_has_far_fewer_loops_than_active_regions(real):
         return sum(wtmm.detect_loops(read_map(path)).summary["length"].sum() for path in paths)
 
     assert traced("aia_quiet") < 0.1 * traced("aia_loops")
+
+
+def test_the_clear_strands_of_a_small_region_among_quiet_sun_are_kept(real):
+    loops = pixels(wtmm.detect_loops(read_map(sorted(real("aia_12s").iterdir())[50])))
+    for on_strand in [(112, 263), (143, 262)]:
+        assert min(np.hypot(*(points - on_strand).T).min() for points in loops) < 3
 
 
 def test_the_same_sun_in_euvi_s_pixels_gives_most_of_the_same_loops(paper_region):

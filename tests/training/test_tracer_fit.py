@@ -12,7 +12,7 @@ SHARE = 0.002
 def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_path, monkeypatch):
     real("synoptic")
     monkeypatch.setattr(syllabus, "QUIET_PIXELS", (0.6,))
-    # From a single region, the network would learn that loops need just that region's crowding.
+    # A single region is too few: the network then finds only a third of another's loops.
     monkeypatch.setattr(syllabus, "LARGE_REGIONS", round(3 / SHARE))
     monkeypatch.setattr(fitting, "GROWTH_ROUNDS", ((1, 1, 30_000), (2, 1, 50_000)))
     fitting.search_into(tmp_path, SHARE)

@@ -14,12 +14,9 @@ from ..search.tubes import X, Y
 from .samples import NEAR, PACE, WHOLE, WIDE, Samples
 
 # The side of the cells in which candidates are summed, in pixels of the usual size, and the σ of a neighbourhood in
-# cells. That takes in a few granules of the network, or the width of a fan.
+# cells. That takes in a few granules of the network, or the width of a fan. A wider one would let quiet Sun outvote
+# the strands of a small region.
 CELL, NEIGHBOURHOOD = 16, 2.0
-# In cells: the σ of a region. A lone ridge on the outskirts of an active one is likelier a loop than in the quiet Sun.
-REGION = 8.0
-# The share of a region that is taken to have data, however little of it has.
-LEAST_SEEN = 0.02
 # The features whose mean over the neighbourhood is a feature too.
 SHARED_FEATURES = ("length", "score", "scale", "unsteadiness, wide", "own contrast, wide")
 
@@ -27,28 +24,20 @@ SHARED_FEATURES = ("length", "score", "scale", "unsteadiness, wide", "own contra
 def neighbourhood_features(samples: Samples, features: dict[str, np.ndarray], grid: Grid) -> dict[str, np.ndarray]:
     """Average over the candidates round each sample, weighted by their length."""
     side = CELL * grid.unit
-    has_data = ~grid.outside[::side, ::side]
-    cell = cells_at(has_data.shape, samples.tube[X] / side, samples.tube[Y] / side)
+    shape = grid.outside[::side, ::side].shape
+    cell = cells_at(shape, samples.tube[X] / side, samples.tube[Y] / side)
     length = PACE * samples.inherited("scale") / grid.unit
 
-    def smoothed(in_cells: np.ndarray, reach: float) -> np.ndarray:
-        return ndimage.gaussian_filter(in_cells, reach, output=float, mode="constant").flat[cell]
-
-    def total(values: np.ndarray | float, reach: float = NEIGHBOURHOOD) -> np.ndarray:
-        return smoothed(np.bincount(cell, values * length, has_data.size).reshape(has_data.shape), reach)
+    def total(values: np.ndarray | float) -> np.ndarray:
+        in_cells = np.bincount(cell, values * length, shape[0] * shape[1]).reshape(shape)
+        return ndimage.gaussian_filter(in_cells, NEIGHBOURHOOD, mode="constant").flat[cell]
 
     crowding = total(1.0)
     around = {f"{name}, around": total(features[name]) / crowding for name in SHARED_FEATURES}
     # Doubling the angle makes opposite directions the same.
     doubled = samples.direction**2
     common = (total(doubled.real) + 1j * total(doubled.imag)) / crowding
-    # A small cut-out of a region must look as crowded as the whole.
-    share_seen = smoothed(has_data, REGION).clip(LEAST_SEEN)
-    return around | {
-        "crowding": np.log(crowding),
-        "parallel to those around": (common * doubled.conj()).real,
-        "crowding of the region": np.log(total(1.0, REGION) / share_seen),
-    }
+    return around | {"crowding": np.log(crowding), "parallel to those around": (common * doubled.conj()).real}
 
 
 def repetition_features(samples: Samples) -> dict[str, np.ndarray]:

@@ -19,7 +19,7 @@ from ._from_images.matching import ImagePair, choose
 from ._geometry.epipolar import Baseline
 from ._geometry.views import View
 
-# A curve that scores less than this is not worth a look at the images, nor used to extend another.
+# A curve that scores less than this is not worth a look at the images.
 HOPELESS = 0.02
 
 
@@ -81,7 +81,7 @@ class StereoPair:
         if not len(chosen):
             return Matches()
         # A lone leg scores low, but one that continues a chosen curve in both images is vouched for by that.
-        fits = self._images.extended(evidence, chosen, scores > HOPELESS)
+        fits = self._images.extended(evidence, chosen)
         indices = evidence.traced_as(chosen)
         return Matches(fits, indices, scores[chosen], self._images.is_backwards(fits.points, indices[0]))
 

@@ -88,15 +88,15 @@ class ImagePair:
             self.baseline, self.images, self.traced, Finds(fits.points, loops, bands), fits, pair_scores
         )
 
-    def extended(self, evidence: Evidence, chosen: np.ndarray, is_good: np.ndarray) -> Fits:
-        """Lengthen the chosen curves where a good twin goes on, as when the other view's tracer went further."""
+    def extended(self, evidence: Evidence, chosen: np.ndarray) -> Fits:
+        """Lengthen the chosen curves where a twin goes on, as when the other view's tracer went further."""
         points, in_both = evidence.fits.points, evidence.in_both
         is_twin = in_both.maximum(in_both.T)[chosen].toarray() > OVERLAP
         # A twin that lies on two chosen curves would run one into the other.
         clashes = evidence.clashes[chosen].sum(axis=0)
         fits = evidence.fits.take(chosen)
         longer = {}
-        for index, twins in enumerate(is_twin & is_good & (clashes == 1)):
+        for index, twins in enumerate(is_twin & (clashes == 1)):
             curve = fits.points[index]
             for _ in ("last end", "first end"):
                 onwards = max((self._beyond(curve, twin) for twin in points[twins]), key=len, default=curve[:0])

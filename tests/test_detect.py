@@ -138,10 +138,8 @@ def without_loops(seed):
     return smap
 
 
-def test_moss_points_and_defects_give_only_a_rare_short_curve():
-    lengths = np.concatenate([wtmm.detect_loops(without_loops(seed)).summary["length"] for seed in range(8)])
-    assert len(lengths) <= 1
-    assert lengths.sum() < 30 * PIXEL
+def test_moss_points_and_defects_give_no_loop():
+    assert not any(len(wtmm.detect_loops(without_loops(seed))) for seed in range(8))
 
 
 @pytest.mark.parametrize("radius", [0.975, 1.008, 1.06])

@@ -1,13 +1,16 @@
-"""The one trainer: Adam's stochastic descent on any loss, for the package's one kind of network."""
+"""The one trainer: stochastic descent on any loss, for the package's one kind of network."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from sunpy_wtmm._network import Features, Network
+
+from .descent import Adam
 
 # Takes the outputs for some rows of the inputs, and those rows' numbers. Gives the gradient of each row's loss.
 Slope = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -18,8 +21,6 @@ Variation = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 RANGE, ROWS_FOR_SCALING = (0.05, 99.95), 50_000
 # An input that hardly varies is not magnified beyond this.
 LEAST_SPREAD = 0.01
-# The weight of each step in Adam's running means of the gradient and of its square.
-MOMENTUM, POWER_MEMORY = 0.1, 0.01
 # The rate rises over this share of the steps, and then falls evenly to nothing.
 WARM_UP = 0.02
 
@@ -34,6 +35,7 @@ def fit_network(
     batch: int = 512,
     rate: float = 0.005,
     decay: float = 0.02,
+    descent: type[Adam] = Adam,
     vary: Variation | None = None,
     seed: int = 0,
 ) -> Network:
@@ -41,30 +43,21 @@ def fit_network(
     rng = np.random.default_rng(seed)
     layers = tuple(_first_guess(rng, *shape) for shape in pairwise([inputs.shape[1], *sizes]))
     network = Network(tuple(names), _scaling(inputs), layers)
-    drifts = [np.zeros_like(layer) for layer in layers]
-    powers = [np.zeros_like(layer) for layer in layers]
+    descents = [descent(layer.shape) for layer in layers]
     for step in range(1, steps + 1):
         rows = rng.integers(len(inputs), size=batch)
         chosen = inputs[rows] if vary is None else vary(inputs[rows], rng)
         values = _forward(layers, network.standardised(chosen))
         gradients = _backward(layers, values, slope(values[-1], rows).astype(np.float32) / batch)
         pace = rate * min(step / (WARM_UP * steps), 1 - step / steps)
-        for layer, gradient, drift, power in zip(layers, gradients, drifts, powers, strict=True):
-            # The tiny additions keep idle weights' means from becoming denormal numbers, which are slow.
-            drift += MOMENTUM * (gradient + 1e-15 - drift)
-            power += POWER_MEMORY * (gradient**2 + 1e-20 - power)
-            layer -= pace * (drift / (np.sqrt(power) + 1e-7) + decay * layer)
+        for layer, gradient, its_descent in zip(layers, gradients, descents, strict=True):
+            layer -= pace * (its_descent.step(gradient) + decay * layer)
     # Rounded as in a file, so that what is fitted next sees the network that users will have.
     return replace(network, layers=tuple(layer.astype(np.float16).astype(np.float32) for layer in layers))
 
 
 def fit_classifier(
-    examples: Sequence[tuple[Features, np.ndarray, np.ndarray]],
-    hidden: Sequence[int],
-    *,
-    steps: int,
-    decay: float = 0.02,
-    seed: int = 0,
+    examples: Sequence[tuple[Features, np.ndarray, np.ndarray]], hidden: Sequence[int], **manner: Any
 ) -> Network:
     """Fit log odds to examples: named features, and for each output a row of answers from 0 to 1, and of weights."""
     names = list(examples[0][0])
@@ -75,23 +68,12 @@ def fit_classifier(
     def slope(odds: np.ndarray, rows: np.ndarray) -> np.ndarray:
         return (special.expit(odds) - answers[rows]) * weights[rows]
 
-    network = fit_network(inputs, slope, [*hidden, answers.shape[1]], steps=steps, names=names, decay=decay, seed=seed)
+    network = fit_network(inputs, slope, [*hidden, answers.shape[1]], names=names, **manner)
     odds = network(inputs)
     entropy = np.average(np.logaddexp(0, odds) - answers * odds, axis=0, weights=weights)
     share = np.average(answers, axis=0, weights=weights)
     print(f"{len(inputs)} examples, {share.round(3)} true, cross-entropy {entropy.round(4)}", flush=True)
     return network
-
-
-def averaged(networks: Sequence[Network]) -> Network:
-    """Set networks side by side, as one that gives their mean. They must have hidden layers, and the same inputs."""
-    first, *middle, last = zip(*(network.layers for network in networks), strict=True)
-    hidden = [
-        np.vstack([linalg.block_diag(*(each[:-1] for each in layers)), np.hstack([each[-1] for each in layers])])
-        for layers in middle
-    ]
-    mean = np.vstack([*(each[:-1] for each in last), sum(each[-1] for each in last)]) / len(networks)
-    return replace(networks[0], layers=(np.hstack(first), *hidden, mean))
 
 
 def _first_guess(rng: np.random.Generator, inputs: int, outputs: int) -> np.ndarray:

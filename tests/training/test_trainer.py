@@ -2,7 +2,8 @@ import numpy as np
 from scipy import special
 
 from sunpy_wtmm._network import BATCH, Network
-from training.trainer import averaged, fit_classifier
+from training.descent import Adam, Soap
+from training.trainer import fit_classifier, fit_network
 
 
 def test_a_network_gives_its_weighted_sums():
@@ -28,11 +29,16 @@ def test_a_classifier_learns_known_odds_and_reads_back(tmp_path):
     np.testing.assert_array_equal(Network.read(tmp_path / "weights.npz").answer(features), [odds])
 
 
-def test_averaged_networks_give_the_mean_of_their_answers():
+def test_soap_learns_from_the_small_difference_of_two_like_inputs_where_adam_stalls():
     rng = np.random.default_rng(0)
-    scaling = np.repeat([[-3], [3], [0], [1]], 4, axis=1).astype(np.float32)
-    shapes = [(5, 6), (7, 3), (4, 2)]
-    networks = [Network((), scaling, tuple(rng.normal(size=shape) for shape in shapes)) for _ in range(3)]
-    inputs = rng.normal(size=(20, 4))
-    expected = np.mean([network(inputs) for network in networks], axis=0)
-    np.testing.assert_allclose(averaged(networks)(inputs), expected, atol=1e-5)
+    shared, small = rng.normal(size=(2, 5000))
+    inputs = np.column_stack([shared, shared + small / 30])
+
+    def miss(descent):
+        network = fit_network(
+            inputs, lambda out, rows: out - small[rows, None], [1], steps=1500, rate=0.1, decay=0, descent=descent
+        )
+        return np.std(network(inputs)[:, 0] - small)
+
+    assert miss(Soap) < 0.05
+    assert miss(Adam) > 0.3

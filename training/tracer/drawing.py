@@ -30,7 +30,7 @@ def simulated(seed: int, large_share: float = 1.0, shows_loops: bool = True) -> 
     rng = np.random.default_rng([seed, 11])
     pixel, side = SIMULATED_VIEWS[seed % len(SIMULATED_VIEWS)]
     light, axes = _regions(rng, side, pixel, large_share)
-    feet = np.concatenate([axis[[0, -1]] for axis in axes])
+    feet = np.reshape([axis[[0, -1]] for axis in axes], (-1, 2))
     if not shows_loops:
         light, axes = np.zeros_like(light), []
     moss = _blurred(np.histogram2d(*feet.T[::-1], side, [(0, side)] * 2)[0], 7 / pixel)

@@ -4,9 +4,10 @@ The fits of the tracer's three networks, each on what those before it leave.
 Searched scenes wait in a folder, one file to a group of views, since together they would fill 18 GB of memory.
 """
 
+import math
 import pickle
 from collections.abc import Iterable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 import numpy as np
@@ -16,20 +17,21 @@ from sunpy_wtmm._tracer.axes import Networks, completed_loops
 from sunpy_wtmm._tracer.classify.artefacts import Artefacts
 from sunpy_wtmm._tracer.complete.feet import end_features, is_cut_off
 
-from ..trainer import averaged, fit_classifier
+from ..descent import Soap
+from ..trainer import fit_classifier
 from . import feet, growth, samples, syllabus
 from .cases import Case, searched, searched_views
 
 # The hidden layers of each network, and its steps of descent.
-SAMPLES, SAMPLE_STEPS = (64, 32), 60_000
+SAMPLES, SAMPLE_STEPS = (96, 48), 12_000
 FEET, FOOT_STEPS = (32, 16), 6_000
-GROWTH = (96, 64, 48)
-# For each round of fitting the growth: every how manieth scene is walked, how often, and the steps of descent.
-GROWTH_ROUNDS = ((4, 1, 4_000), (1, 1, 12_000), (1, 2, 80_000))
-# On images unlike any in the syllabus, fits differ much by chance. So the mean of this many is taken.
-SAMPLE_FITS = 2
-# How strongly the weights for the feet are pulled towards zero: more than others', as they have fewer examples.
-FOOT_DECAY = 0.1
+GROWTH = (192, 96, 64)
+# Rounds that bring the growth near enough to make its own mistakes: every how manieth scene is walked, and the steps of
+# descent. For the last fit, each scene is walked so many times.
+GROWTH_REHEARSALS = ((8, 600), (2, 2_500))
+GROWTH_WALKS, GROWTH_STEPS = 2, 32_000
+# How strongly weights are pulled towards zero. With less, they would suit only the few real images in the syllabus.
+SAMPLE_DECAY, FOOT_DECAY = 0.25, 0.1
 # The real regions are left out of the fit of the feet in so many turns, to test it.
 FOLDS = 3
 
@@ -47,19 +49,18 @@ def fit_samples(folder: Path, networks: Networks, share: float = 1.0) -> Network
     """Fit whether a sample is on a loop, and whether the loop changes there."""
     examples = [samples.sample_examples(case) for case in _cases(folder)]
     steps = round(share * SAMPLE_STEPS)
-    return averaged([fit_classifier(examples, SAMPLES, steps=steps, seed=seed) for seed in range(SAMPLE_FITS)])
+    return fit_classifier(examples, SAMPLES, steps=steps, batch=2048, rate=0.004, decay=SAMPLE_DECAY, descent=Soap)
 
 
 def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit where a loop goes next. Each round walks with the network of the round before."""
-    network, walks = None, []
-    for number, (every, repeats, steps) in enumerate(GROWTH_ROUNDS):
-        # The walks that the truth steered serve only to get started.
-        walks = walks if number > 1 else []
-        for case in islice(_cases(folder), 0, None, every):
-            walks += growth.walks(case, networks, network, repeats, seed=number)
-        network = growth.fit_network_to(walks, GROWTH, round(share * steps))
-    return network
+    network = None
+    for seed, (every, steps) in enumerate(GROWTH_REHEARSALS):
+        walks = _walks(islice(_cases(folder), 0, None, every), networks, network, 1, seed)
+        network = growth.fit_network_to(walks, GROWTH, math.ceil(share * steps))
+    cases = chain(_cases(folder), _further_cases(range(round(share * syllabus.FURTHER))))
+    walks = _walks(cases, networks, network, GROWTH_WALKS, len(GROWTH_REHEARSALS))
+    return growth.fit_network_to(walks, GROWTH, round(share * GROWTH_STEPS))
 
 
 def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
@@ -88,6 +89,12 @@ def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     return fit(regions)
 
 
+def _walks(
+    cases: Iterable[Case], networks: Networks, steering: Network | None, repeats: int, seed: int
+) -> list[growth.Steps]:
+    return [steps for case in cases for steps in growth.walks(case, networks, steering, repeats, seed)]
+
+
 def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = None) -> list[samples.Examples]:
     none = Artefacts(case.samples, np.zeros(len(case.samples.index), bool), case.tracer.grid)
     loops = completed_loops(case.seen_pieces(networks), none, case.tracer, networks, 1.0)
@@ -103,6 +110,12 @@ def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = No
 def _cases(folder: Path) -> Iterator[Case]:
     for path in sorted(folder.glob("*.pickle")):
         yield from pickle.loads(path.read_bytes())
+
+
+def _further_cases(numbers: Iterable[int]) -> Iterator[Case]:
+    """Search scenes that serve only once, and so are not saved."""
+    for number in numbers:
+        yield from searched([syllabus.further_scene(number)])
 
 
 FITS = {"samples": fit_samples, "growth": fit_growth, "feet": fit_feet}

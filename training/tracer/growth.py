@@ -19,6 +19,7 @@ from sunpy_wtmm._tracer.complete.growth import ENDS_SOON, GOES_ON, LOG_MISS, OFF
 from sunpy_wtmm._tracer.complete.tips import STEP, Course, Tips, in_steps
 from sunpy_wtmm._tracer.search.candidates import Candidate
 
+from ..descent import Soap
 from ..trainer import fit_network
 from .cases import Case
 
@@ -178,7 +179,7 @@ def fit_network_to(walks: Sequence[Steps], hidden: Sequence[int], steps: int) ->
         slopes[:, [LOG_MISS, FAR_LOG_MISS]] = is_known[rows] * (1 - sizes / usual).clip(-10) / 4
         return slopes
 
-    network = fit_network(views, slope, [*hidden, 6], steps=steps, rate=0.002, decay=0.05)
+    network = fit_network(views, slope, [*hidden, 6], steps=steps, batch=2048, rate=0.003, decay=0.1, descent=Soap)
     some = slice(None, None, 10)
     outputs = network(views[some])
     entropy = np.mean(np.logaddexp(0, outputs[:, GOES_ON]) - goes_on[some] * outputs[:, GOES_ON])

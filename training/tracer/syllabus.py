@@ -13,8 +13,10 @@ from .scenes import AIA_PIXEL, ANYWHERE, Scene, foreshortened, remade, upright_r
 # How many scenes of each kind are drawn.
 LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 40, 160
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
-# What the kinds of scene count of which there are few: the real quiet Sun, real active regions, and those whose drawn
-# loops are unlike an arcade's.
+# The growth learns from so many more. On those above alone, it would learn its examples by heart.
+FURTHER = 3000
+# What the kinds of scene count of which there are few: the bare quiet Sun, loops on real texture, and drawn loops that
+# are unlike an arcade's.
 QUIET_WEIGHT, REAL_WEIGHT, UNUSUAL_WEIGHT = 1.5, 2.0, 4.0
 # In arcsec: the pixels in which real images are remade.
 QUIET_PIXELS = (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
@@ -64,7 +66,8 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
     quiet = [each.anywhere(rng) for each in quiet] + at_limb
     yield from (each._replace(weight=QUIET_WEIGHT) for each in _some(quiet, share))
     for seed in seeds(IN_QUIET_SUN):
-        yield drawing.planted_in_quiet_sun(seed, quiet[rng.integers(len(quiet) if seed % 2 else 2 * len(originals))])
+        background = quiet[rng.integers(len(quiet) if seed % 2 else 2 * len(originals))]
+        yield drawing.planted_in_quiet_sun(seed, background)._replace(weight=REAL_WEIGHT)
 
     active = [real_scene(name) for name in _some(active_names(), share)]
     for seed in seeds(IN_ACTIVE_REGIONS):
@@ -72,6 +75,19 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
         yield drawing.planted_in_active_region(seed, background).anywhere(rng)._replace(weight=UNUSUAL_WEIGHT)
     for seed in seeds(MOSS_ALONE):
         yield drawing.simulated(LARGE_REGIONS + SMALL_REGIONS + seed, shows_loops=False).anywhere(rng)
+
+
+def further_scene(number: int) -> Scene:
+    """Draw one more scene whose loops are known: mostly a simulated region, and at times one on a real image."""
+    seed = FURTHER + number
+    rng = np.random.default_rng([seed, 16])
+    kind = rng.choice(["large", "small", "in quiet Sun", "in a region"], p=[0.74, 0.06, 0.06, 0.14])
+    if kind in ("large", "small"):
+        return drawing.simulated(seed, large_share=float(kind == "large"))
+    is_quiet = kind == "in quiet Sun"
+    original = real_scene(rng.choice(quiet_names() if is_quiet else active_names()))
+    plant = drawing.planted_in_quiet_sun if is_quiet else drawing.planted_in_active_region
+    return plant(seed, upright_remake(original, rng.choice(PLANTED_PIXELS), rng))
 
 
 def active_views(share: float = 1.0) -> Iterator[list[Scene]]:

@@ -14,7 +14,8 @@ def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_pat
     monkeypatch.setattr(syllabus, "QUIET_PIXELS", (0.6,))
     # A single region is too few: the network then finds only a third of another's loops.
     monkeypatch.setattr(syllabus, "LARGE_REGIONS", round(3 / SHARE))
-    monkeypatch.setattr(fitting, "GROWTH_ROUNDS", ((1, 1, 30_000), (2, 1, 50_000)))
+    monkeypatch.setattr(syllabus, "FURTHER", round(1 / SHARE))
+    monkeypatch.setattr(fitting, "GROWTH_REHEARSALS", ((1, 8_000),))
     fitting.search_into(tmp_path, SHARE)
     shipped = networks = axes.fitted_networks()
     for name, fit in fitting.FITS.items():

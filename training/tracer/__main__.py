@@ -1,4 +1,4 @@
-"""Fit the networks of detect_loops and write them into the package. It takes half an hour, and 18 GB of disk."""
+"""Fit the networks of detect_loops into the package. It takes an hour, 18 GB of disk and 10 GB of memory."""
 
 import argparse
 import tempfile

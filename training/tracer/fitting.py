@@ -59,7 +59,7 @@ def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
         walks = _walks(islice(_cases(folder), 0, None, every), networks, network, 1, seed)
         network = growth.fit_network_to(walks, GROWTH, math.ceil(share * steps))
     cases = chain(_cases(folder), _further_cases(range(round(share * syllabus.FURTHER))))
-    walks = _walks(cases, networks, network, GROWTH_WALKS, len(GROWTH_REHEARSALS))
+    walks = _walks(cases, networks, network, GROWTH_WALKS, seed=len(GROWTH_REHEARSALS))
     return growth.fit_network_to(walks, GROWTH, round(share * GROWTH_STEPS))
 
 

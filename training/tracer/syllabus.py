@@ -15,6 +15,8 @@ LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 40, 16
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
 # The growth learns from so many more. On those above alone, it would learn its examples by heart.
 FURTHER = 3000
+# Their seeds lie between those of the scenes above and those of the benchmarks.
+FIRST_FURTHER_SEED = 3000
 # What the kinds of scene count of which there are few: the bare quiet Sun, loops on real texture, and drawn loops that
 # are unlike an arcade's.
 QUIET_WEIGHT, REAL_WEIGHT, UNUSUAL_WEIGHT = 1.5, 2.0, 4.0
@@ -79,7 +81,7 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
 
 def further_scene(number: int) -> Scene:
     """Draw one more scene whose loops are known: mostly a simulated region, and at times one on a real image."""
-    seed = FURTHER + number
+    seed = FIRST_FURTHER_SEED + number
     rng = np.random.default_rng([seed, 16])
     kind = rng.choice(["large", "small", "in quiet Sun", "in a region"], p=[0.74, 0.06, 0.06, 0.14])
     if kind in ("large", "small"):

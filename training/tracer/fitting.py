@@ -28,7 +28,7 @@ FEET, FOOT_STEPS = (32, 16), 6_000
 GROWTH = (192, 96, 64)
 # Rounds that bring the growth near enough to make its own mistakes: every how manieth scene is walked, and the steps of
 # descent. For the last fit, each scene is walked so many times.
-GROWTH_REHEARSALS = ((8, 600), (2, 2_500))
+GROWTH_REHEARSALS = ((8, 600), (3, 1_500), (1, 6_000))
 GROWTH_WALKS, GROWTH_STEPS = 2, 32_000
 # How strongly weights are pulled towards zero. With less, they would suit only the few real images in the syllabus.
 SAMPLE_DECAY, FOOT_DECAY = 0.25, 0.1

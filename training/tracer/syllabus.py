@@ -14,7 +14,7 @@ from .scenes import AIA_PIXEL, ANYWHERE, Scene, foreshortened, remade, upright_r
 LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 40, 160
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
 # The growth learns from so many more. On those above alone, it would learn its examples by heart.
-FURTHER = 3000
+FURTHER = 4000
 # Their seeds lie between those of the scenes above and those of the benchmarks.
 FIRST_FURTHER_SEED = 3000
 # What the kinds of scene count of which there are few: the bare quiet Sun, loops on real texture, and drawn loops that
@@ -83,7 +83,9 @@ def further_scene(number: int) -> Scene:
     """Draw one more scene whose loops are known: mostly a simulated region, and at times one on a real image."""
     seed = FIRST_FURTHER_SEED + number
     rng = np.random.default_rng([seed, 16])
-    kind = rng.choice(["large", "small", "in quiet Sun", "in a region"], p=[0.74, 0.06, 0.06, 0.14])
+    kind = rng.choice(["large", "small", "in quiet Sun", "in a region", "threads"], p=[0.73, 0.06, 0.06, 0.12, 0.03])
+    if kind == "threads":
+        return drawing.threads(seed)
     if kind in ("large", "small"):
         return drawing.simulated(seed, large_share=float(kind == "large"))
     is_quiet = kind == "in quiet Sun"

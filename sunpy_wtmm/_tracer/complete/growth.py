@@ -25,7 +25,7 @@ GOES_ON, OFFSET, LOG_MISS, ENDS_SOON = range(4)
 # An end's last stretch is its least sure, so growth starts this many steps short of it.
 SETBACK = 5
 # Growth stops when the chance of having kept to the loop falls below this. It is below even, since a step that is
-# lost is seldom far off, and since the network learnt its chances from the walks of a clumsier forerunner.
+# lost is seldom far off.
 LEAST_CHANCE = 0.25
 # The chance that a loop whose significance is 1 is false. Such a loop is hardly grown beyond its ends.
 BARELY_SIGNIFICANT_DOUBT = 0.45

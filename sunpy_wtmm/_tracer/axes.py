@@ -116,7 +116,8 @@ def _feet(loops: list[Candidate], tracer: Tracer, networks: Networks) -> tuple[n
     odds = networks.feet.answer(end_features(loops, tracer, networks.growth))
     odds[:, is_cut_off(loops, tracer)] = -np.inf
     foot_odds, whole_odds = odds.reshape(2, -1, 2)
-    return foot_odds, special.expit(whole_odds.mean(axis=1, dtype=float))
+    # Each end gives its own verdict on the whole, and one doubtful end is enough.
+    return foot_odds, special.expit(whole_odds.min(axis=1).astype(float))
 
 
 def _without_ends_in_gaps(tube: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:

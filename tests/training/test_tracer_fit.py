@@ -15,6 +15,7 @@ def test_a_few_scenes_teach_the_networks_to_trace_a_region(real, region, tmp_pat
     # A single region is too few: the network then finds only a third of another's loops.
     monkeypatch.setattr(syllabus, "LARGE_REGIONS", round(3 / SHARE))
     monkeypatch.setattr(syllabus, "FURTHER", round(1 / SHARE))
+    monkeypatch.setattr(syllabus, "FURTHER_FOR_FEET", round(1 / SHARE))
     monkeypatch.setattr(fitting, "GROWTH_REHEARSALS", ((1, 8_000),))
     fitting.search_into(tmp_path, SHARE)
     shipped = networks = axes.fitted_networks()

@@ -47,8 +47,12 @@ def simulated(seed: int, large_share: float = 1.0, shows_loops: bool = True) -> 
     return Scene(rng.poisson(image * exposure) + rng.normal(0, 2, light.shape), pixel, axes, has_feet=True)
 
 
-def plain(seed: int) -> Scene:
-    """Draw a few straight lines and circular arcs on a simple background, as one does to try a program out."""
+def plain(seed: int, fading: float = 0.0) -> Scene:
+    """
+    Draw a few straight lines and circular arcs on a simple background, as one does to try a program out.
+
+    From one end to the other, each dims by e to the power of ``fading``.
+    """
     rng = np.random.default_rng([seed, 13])
     pixel, side = PLAIN_VIEWS[seed % len(PLAIN_VIEWS)]
     light, axes = np.zeros((side, side), np.float32), []
@@ -56,7 +60,9 @@ def plain(seed: int) -> Scene:
         length = side * 0.1 * 12 ** rng.random()
         axis = _arc(rng, length, rng.choice([0, 1, 3, 4.5]) * rng.uniform(0.5, 1)) + rng.uniform(0.25, 0.75, 2) * side
         along = np.linspace(-1, 1, len(axis))
-        peak = 12 * 60 ** rng.random() * np.exp(-rng.choice([0, 1.5]) * np.cos(np.pi * along))
+        peak = (
+            12 * 60 ** rng.random() * np.exp(-rng.choice([0, 1.5]) * np.cos(np.pi * along) - fading * (along + 1) / 2)
+        )
         if rng.random() < 0.15:
             peak *= np.abs(along) / 2
         sigma = min(0.85 * 10 ** rng.random(), length / 20 + BLUR) * min(1, 1.2 / pixel)
@@ -71,25 +77,24 @@ def plain(seed: int) -> Scene:
 
 
 def threads(seed: int) -> Scene:
-    """Draw a mat of short threads that fan out from patches of network, as in the chromosphere."""
-    rng, side = np.random.default_rng([seed, 14]), 400
-    patches, flux = rng.uniform(-0.2, 1.2, (10, 2)) @ [side, 1j * side], rng.normal(size=10)
-    paths = [rng.uniform(0, side, (rng.integers(60, 260), 2)) @ [1, 1j]]
-    for _ in range(40):
-        field = np.sum(flux / np.conj(paths[-1][:, None] - patches), axis=1)
-        paths.append(paths[-1] + STEP * field / np.abs(field))
-    light, axes, usual_sigma = np.zeros((side, side), np.float32), [], rng.uniform(1.2, 3)
-    for path in np.transpose(paths):
-        path = path[: rng.integers(8, len(path))]
+    """Draw short threads on a blotchy ground, as in the chromosphere: from a few faint ones to a closed mat."""
+    rng, side = np.random.default_rng([seed, 14]), 256
+    patches, paths = _from_patches(rng, side)
+    light, axes, usual_sigma = np.zeros((side, side), np.float32), [], 3 ** rng.random()
+    for path in paths:
+        path = path[: round(6 * 7 ** rng.random())]
         if np.abs(path[:, None] - patches).min() < 3 * STEP:
             continue
+        # Each strays a little from the field, so that threads cross.
         path = path[0] + (path - path[0]) * np.exp(1j * rng.normal(0, 0.1) * np.linspace(1, 2, len(path)))
         axis = evenly_spaced(np.column_stack([path.real, path.imag]), 1.0)
         peak = rng.lognormal(0, 0.4) * np.sin(np.linspace(0.1, 3, len(axis))) ** 0.5 * _ripple(rng, len(axis), 0.4)
-        _draw(light, axis, peak, usual_sigma * rng.lognormal(0, 0.25))
+        _draw(light, axis, peak, max(usual_sigma * rng.lognormal(0, 0.45), BLUR))
         axes.append(axis)
+    light *= np.exp(rng.uniform(0, 0.15) * _blotches(rng, side, rng.uniform(1, 2.5)))
     texture = sum(rng.uniform(0.02, 0.1) * size**0.7 * _blotches(rng, side, size) for size in (1, 2.5, 6, 15))
-    return Scene(5 + light + texture + rng.uniform(0.02, 0.2) * rng.normal(size=light.shape), AIA_PIXEL, axes)
+    image = 5 + light * 4 ** -rng.random() + texture
+    return Scene(image + rng.uniform(0.02, 0.2) * rng.normal(size=light.shape), AIA_PIXEL, axes, shows_changes=False)
 
 
 def planted_in_quiet_sun(seed: int, quiet: Scene) -> Scene:
@@ -166,6 +171,18 @@ def _field_lines(rng: np.random.Generator, count: int) -> list[np.ndarray]:
         ground = line[:, :2] @ [1, 1j] * np.exp(1j * twist * line[:, 2])
         line[:, 0], line[:, 1] = ground.real, ground.imag
     return lines
+
+
+def _from_patches(rng: np.random.Generator, side: int) -> tuple[np.ndarray, np.ndarray]:
+    """Give patches of network, and rows of points along their flat field, which start in clumps. All are x + iy."""
+    patches, flux = rng.uniform(-0.5, 1.5, (10, 2)) @ [side, 1j * side], rng.normal(size=10)
+    liking = np.exp(rng.uniform(0, 1.5) * _blotches(rng, side, rng.uniform(10, 40))).ravel()
+    y, x = np.divmod(rng.choice(liking.size, round(40 * 30 ** rng.random()), p=liking / liking.sum()), side)
+    paths = [x + 1j * y]
+    for _ in range(40):
+        field = np.sum(flux / np.conj(paths[-1][:, None] - patches), axis=1)
+        paths.append(paths[-1] + STEP * field / np.abs(field))
+    return patches, np.transpose(paths)
 
 
 def _arc(rng: np.random.Generator, length: float, turning: float, tightening: float = 0) -> np.ndarray:

@@ -21,9 +21,10 @@ from ..descent import Soap
 from ..trainer import fit_classifier
 from . import feet, growth, samples, syllabus
 from .cases import Case, searched, searched_views
+from .scenes import Scene
 
 # The hidden layers of each network, and its steps of descent.
-SAMPLES, SAMPLE_STEPS = (96, 48), 12_000
+SAMPLES, SAMPLE_STEPS = (160, 64), 16_000
 FEET, FOOT_STEPS = (32, 16), 6_000
 GROWTH = (192, 96, 64)
 # Rounds that bring the growth near enough to make its own mistakes: every how manieth scene is walked, and the steps of
@@ -31,7 +32,7 @@ GROWTH = (192, 96, 64)
 GROWTH_REHEARSALS = ((8, 600), (3, 1_500), (1, 6_000))
 GROWTH_WALKS, GROWTH_STEPS = 2, 32_000
 # How strongly weights are pulled towards zero. With less, they would suit only the few real images in the syllabus.
-SAMPLE_DECAY, FOOT_DECAY = 0.25, 0.1
+SAMPLE_DECAY, FOOT_DECAY = 0.25, 0.2
 # The real regions are left out of the fit of the feet in so many turns, to test it.
 FOLDS = 3
 
@@ -58,18 +59,17 @@ def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     for seed, (every, steps) in enumerate(GROWTH_REHEARSALS):
         walks = _walks(islice(_cases(folder), 0, None, every), networks, network, 1, seed)
         network = growth.fit_network_to(walks, GROWTH, math.ceil(share * steps))
-    cases = chain(_cases(folder), _further_cases(range(round(share * syllabus.FURTHER))))
+    further = map(syllabus.further_scene, range(round(share * syllabus.FURTHER)))
+    cases = chain(_cases(folder), _searched_once(further))
     walks = _walks(cases, networks, network, GROWTH_WALKS, seed=len(GROWTH_REHEARSALS))
     return growth.fit_network_to(walks, GROWTH, round(share * GROWTH_STEPS))
 
 
 def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether an end is a foot, and its loop whole. Report how that does on regions that it has not seen."""
+    cases = chain(_cases(folder), _searched_once(syllabus.scenes_for_feet(share)))
     drawn = [
-        each
-        for case in _cases(folder)
-        if case.scene.has_feet and case.scene.loops
-        for each in _foot_examples(case, networks)
+        each for case in cases if case.scene.has_feet and case.scene.loops for each in _foot_examples(case, networks)
     ]
     regions = []
     for name, views in syllabus.magnetic_views(share):
@@ -78,7 +78,7 @@ def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
 
     def fit(chosen: list[list[samples.Examples]]) -> Network:
         examples = drawn + [each for region in chosen for each in region]
-        return fit_classifier(examples, FEET, steps=round(share * FOOT_STEPS), decay=FOOT_DECAY)
+        return fit_classifier(examples, FEET, steps=round(share * FOOT_STEPS), decay=FOOT_DECAY, descent=Soap)
 
     tests = []
     for fold in range(FOLDS if len(regions) >= FOLDS else 0):
@@ -112,10 +112,10 @@ def _cases(folder: Path) -> Iterator[Case]:
         yield from pickle.loads(path.read_bytes())
 
 
-def _further_cases(numbers: Iterable[int]) -> Iterator[Case]:
+def _searched_once(scenes: Iterable[Scene]) -> Iterator[Case]:
     """Search scenes that serve only once, and so are not saved."""
-    for number in numbers:
-        yield from searched([syllabus.further_scene(number)])
+    for scene in scenes:
+        yield from searched([scene])
 
 
 FITS = {"samples": fit_samples, "growth": fit_growth, "feet": fit_feet}

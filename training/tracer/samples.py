@@ -43,7 +43,7 @@ def sample_examples(case: Case) -> Examples:
     is_known = _largest(case.hits[0]) if case.scene.has_other_loops else np.ones(len(share))
     same, same_is_known = _agreement(case, samples.shifted(-CHANGE_REACH), samples.shifted(CHANGE_REACH))
     weight = case.scene.weight * min(np.sqrt(USUAL_SAMPLES / len(share)), MOST_WEIGHT)
-    weights = weight * np.array([is_known, same_is_known])
+    weights = weight * np.array([is_known, same_is_known * case.scene.shows_changes])
     return _only(weights.any(axis=0), case.features, np.array([share, 1 - same]), weights)
 
 

@@ -33,6 +33,8 @@ class Scene(NamedTuple):
     """In arcsec from the Sun's."""
     weight: float = 1.0
     """What it counts for the classifier of samples."""
+    shows_changes: bool = True
+    """Whether its loops lie far enough apart to tell where a curve changes from one to another."""
 
     def as_map(self) -> sunpy.map.GenericMap:
         """Give the image a header."""

@@ -11,15 +11,19 @@ from . import drawing
 from .scenes import AIA_PIXEL, ANYWHERE, Scene, foreshortened, remade, upright_remake
 
 # How many scenes of each kind are drawn.
-LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 40, 160
+LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 200, 160
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
-# The growth learns from so many more. On those above alone, it would learn its examples by heart.
-FURTHER = 4000
+# The growth learns from so many more, and the feet from the first of these. On the scenes above alone, both would learn
+# their examples by heart.
+FURTHER, FURTHER_FOR_FEET = 4000, 1200
+# The feet also learn from so many plain scenes whose loops fade out, by up to this power of e. All others have two
+# bright legs.
+FADING, MOST_FADING = 600, 12.0
 # Their seeds lie between those of the scenes above and those of the benchmarks.
 FIRST_FURTHER_SEED = 3000
-# What the kinds of scene count of which there are few: the bare quiet Sun, loops on real texture, and drawn loops that
-# are unlike an arcade's.
-QUIET_WEIGHT, REAL_WEIGHT, UNUSUAL_WEIGHT = 1.5, 2.0, 4.0
+# What the kinds of scene count of which there are few: the bare quiet Sun, loops on real texture, threads, and arches
+# among real loops. If real texture counted less, the threads would teach the network to keep a fan's chance strands.
+QUIET_WEIGHT, REAL_WEIGHT, THREAD_WEIGHT, ARCH_WEIGHT = 1.5, 3.0, 2.0, 4.0
 # In arcsec: the pixels in which real images are remade.
 QUIET_PIXELS = (0.6, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
 ACTIVE_PIXELS = (0.6, 0.6, 0.6, 0.56, 0.64, 0.3, 1.0, 1.6, 1.6, 2.4, 2.4)
@@ -59,7 +63,7 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
     for seed in seeds(PLAIN):
         yield drawing.plain(seed).anywhere(rng)
     for seed in seeds(THREADS):
-        yield drawing.threads(seed).anywhere(rng)._replace(weight=UNUSUAL_WEIGHT)
+        yield drawing.threads(seed).anywhere(rng)._replace(weight=THREAD_WEIGHT)
 
     originals = [real_scene(name)._replace(loops=[]) for name in _some(quiet_names(), share)]
     quiet = originals + [upright_remake(each, pixel, rng) for pixel in QUIET_PIXELS for each in originals]
@@ -74,7 +78,7 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
     active = [real_scene(name) for name in _some(active_names(), share)]
     for seed in seeds(IN_ACTIVE_REGIONS):
         background = upright_remake(active[seed % len(active)], rng.choice(PLANTED_PIXELS), rng)
-        yield drawing.planted_in_active_region(seed, background).anywhere(rng)._replace(weight=UNUSUAL_WEIGHT)
+        yield drawing.planted_in_active_region(seed, background).anywhere(rng)._replace(weight=ARCH_WEIGHT)
     for seed in seeds(MOSS_ALONE):
         yield drawing.simulated(LARGE_REGIONS + SMALL_REGIONS + seed, shows_loops=False).anywhere(rng)
 
@@ -92,6 +96,13 @@ def further_scene(number: int) -> Scene:
     original = real_scene(rng.choice(quiet_names() if is_quiet else active_names()))
     plant = drawing.planted_in_quiet_sun if is_quiet else drawing.planted_in_active_region
     return plant(seed, upright_remake(original, rng.choice(PLANTED_PIXELS), rng))
+
+
+def scenes_for_feet(share: float = 1.0) -> Iterator[Scene]:
+    """Yield what the feet learn from besides `drawn_scenes`."""
+    yield from map(further_scene, range(round(share * FURTHER_FOR_FEET)))
+    for number in _some(range(FADING), share):
+        yield drawing.plain(PLAIN + number, fading=MOST_FADING * number / FADING)
 
 
 def active_views(share: float = 1.0) -> Iterator[list[Scene]]:

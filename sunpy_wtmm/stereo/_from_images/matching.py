@@ -143,7 +143,8 @@ def _is_dark(loops: LoopSet) -> bool:
 def choose(evidence: Evidence, scores: np.ndarray, least: float) -> np.ndarray:
     """List the curves that score enough, best first, such that none lies on another."""
     good = np.flatnonzero(scores >= least)
-    merit = scores**CAUTION * lengths(evidence.fits.points)
+    # Length counts as the images show it. In space, a false curve along the line of sight would be the longest.
+    merit = scores**CAUTION * np.exp(evidence.features["length"])
     is_free, chosen = np.ones(len(scores), bool), []
     for curve in good[np.argsort(-merit[good], kind="stable")]:
         if is_free[curve]:

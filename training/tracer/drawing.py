@@ -60,9 +60,8 @@ def plain(seed: int, fading: float = 0.0) -> Scene:
         length = side * 0.1 * 12 ** rng.random()
         axis = _arc(rng, length, rng.choice([0, 1, 3, 4.5]) * rng.uniform(0.5, 1)) + rng.uniform(0.25, 0.75, 2) * side
         along = np.linspace(-1, 1, len(axis))
-        peak = (
-            12 * 60 ** rng.random() * np.exp(-rng.choice([0, 1.5]) * np.cos(np.pi * along) - fading * (along + 1) / 2)
-        )
+        peak = 12 * 60 ** rng.random() * np.exp(-rng.choice([0, 1.5]) * np.cos(np.pi * along))
+        peak *= np.exp(-fading * (along + 1) / 2)
         if rng.random() < 0.15:
             peak *= np.abs(along) / 2
         sigma = min(0.85 * 10 ** rng.random(), length / 20 + BLUR) * min(1, 1.2 / pixel)

@@ -8,6 +8,8 @@ from scipy.spatial import cKDTree
 from sunpy.coordinates import Helioprojective
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._tracer.search.candidates import Candidate
+from sunpy_wtmm._tracer.search.tubes import ERROR, ROWS
 
 SHAPE = (200, 224)
 Y, X = np.indices(SHAPE)
@@ -72,3 +74,10 @@ def assert_same_tables(a, b):
             assert list(a[name]) == list(b[name])
             continue
         np.testing.assert_allclose(np.asarray(a[name], float), np.asarray(b[name], float), rtol=1e-9, atol=1e-7)
+
+
+def piece(curve, score=1.0, error=0.0):
+    """Make a tracer's candidate along a curve. Until its last fit, only what was inferred has an error."""
+    tube = np.vstack([curve.T, np.ones((ROWS - 2, len(curve)))])
+    tube[ERROR] = error
+    return Candidate(tube, 0, 1.0, score)

@@ -19,7 +19,7 @@ from .classify.artefacts import Artefacts, Landmarks, on_artefacts
 from .classify.features import sample_features
 from .classify.pieces import cut_into_pieces
 from .classify.samples import Samples
-from .complete.feet import end_features, is_cut_off
+from .complete.feet import by_loop, end_features, is_cut_off
 from .complete.footpoint_clusters import cut_at_clusters
 from .complete.growth import grow
 from .complete.overlaps import without_parts
@@ -115,9 +115,8 @@ def _feet(loops: list[Candidate], tracer: Tracer, networks: Networks) -> tuple[n
     """Give the log odds that each loop's two ends are feet, and the probability that it is whole."""
     odds = networks.feet.answer(end_features(loops, tracer, networks.growth))
     odds[:, is_cut_off(loops, tracer)] = -np.inf
-    foot_odds, whole_odds = odds.reshape(2, -1, 2)
-    # Each end gives its own verdict on the whole, and one doubtful end is enough.
-    return foot_odds, special.expit(whole_odds.min(axis=1).astype(float))
+    foot_odds, whole_odds = by_loop(odds)
+    return foot_odds, special.expit(whole_odds.astype(float))
 
 
 def _without_ends_in_gaps(tube: np.ndarray, gaps: np.ndarray | None) -> np.ndarray:

@@ -1,12 +1,10 @@
 import numpy as np
 import pytest
-from drawn import arc, line, noisy_map
+from drawn import arc, line, noisy_map, piece
 
 from sunpy_wtmm._image import clean_image
 from sunpy_wtmm._tracer.axes import fitted_networks
 from sunpy_wtmm._tracer.complete.feet import end_features
-from sunpy_wtmm._tracer.search.candidates import Candidate
-from sunpy_wtmm._tracer.search.tubes import ROWS
 from sunpy_wtmm.detect import prepare_tracer
 
 
@@ -15,8 +13,7 @@ def describe():
     tracer, _ = prepare_tracer(clean_image(noisy_map(np.zeros((200, 224)))), 1, 10, 1.0, 1)
 
     def describe(*curves):
-        loops = [Candidate(np.vstack([curve.T, np.ones((ROWS - 2, len(curve)))]), 0, 1.0, 1.0) for curve in curves]
-        return end_features(loops, tracer, fitted_networks().growth)
+        return end_features([piece(curve, error=1.0) for curve in curves], tracer, fitted_networks().growth)
 
     return describe
 

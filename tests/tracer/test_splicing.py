@@ -1,19 +1,12 @@
 import numpy as np
 import pytest
-from drawn import arc, line
+from drawn import arc, line, piece
 
 from sunpy_wtmm._tracer.classify.pieces import find_pieces
 from sunpy_wtmm._tracer.classify.samples import Samples
 from sunpy_wtmm._tracer.complete.overlaps import without_parts
 from sunpy_wtmm._tracer.complete.splicing import bridged, spliced
 from sunpy_wtmm._tracer.search import tubes
-from sunpy_wtmm._tracer.search.candidates import Candidate
-
-
-def piece(curve, score=1.0):
-    tube = np.vstack([curve.T, np.ones((tubes.ROWS - 2, len(curve)))])
-    tube[tubes.ERROR] = 0
-    return Candidate(tube, 0, 1.0, score)
 
 
 def splice(*curves):

@@ -16,6 +16,7 @@ from sunpy.coordinates import sun
 
 from sunpy_wtmm._curves import evenly_spaced
 from sunpy_wtmm._network import Features, Network
+from sunpy_wtmm._tracer.complete.feet import by_loop
 
 from ..registry import path_of
 
@@ -82,10 +83,10 @@ def report(tests: Sequence[tuple[Network, tuple[Features, np.ndarray, np.ndarray
     """Print how networks do on the long curves of real regions, one network and one image to a region."""
     rows = []
     for network, (features, answers, weights) in tests:
-        foot_odds, whole_odds = np.where(weights[0] > 0, network.answer(features), -np.inf).reshape(2, -1, 2)
+        foot_odds, whole_odds = by_loop(np.where(weights[0] > 0, network.answer(features), -np.inf))
         is_foot, is_whole = answers.reshape(2, -1, 2)
         starts_at_foot = np.where(foot_odds[:, 0] >= foot_odds[:, 1], *is_foot.T)
-        table = np.column_stack([is_foot.sum(axis=1) == 1, starts_at_foot, whole_odds.min(axis=1) > 0, is_whole[:, 0]])
+        table = np.column_stack([is_foot.sum(axis=1) == 1, starts_at_foot, whole_odds > 0, is_whole[:, 0]])
         rows.append(table[features["length"][::2] > np.log(LONG)])
     has_one_foot, starts_at_foot, is_called_whole, is_whole = np.concatenate(rows).T.astype(bool)
     print(f"In regions left out of the fit, of {len(is_whole) / len(tests):.0f} long curves a region:")

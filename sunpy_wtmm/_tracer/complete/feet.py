@@ -52,6 +52,13 @@ def end_features(loops: Sequence[Candidate], tracer: Tracer, growth: Network) ->
     return own | {f"{name}, other end": values[partner] for name, values in own.items()} | loop_levels | loop_shape
 
 
+def by_loop(odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Sort the network's log odds for the ends: those that each loop's two are feet, and those that it is whole."""
+    foot_odds, whole_odds = odds.reshape(2, -1, 2)
+    # Each end gives its own verdict on the whole, and one doubtful end is enough.
+    return foot_odds, whole_odds.min(axis=1)
+
+
 def is_cut_off(loops: Sequence[Candidate], tracer: Tracer) -> np.ndarray:
     """Tell which ends are at the border of the image, or at a gap in it."""
     ends = np.array([complex(loop.tube[X, tip], loop.tube[Y, tip]) for loop in loops for tip in (0, -1)])

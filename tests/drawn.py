@@ -59,11 +59,14 @@ def pixels(loops):
     return [np.column_stack([loops.samples(i)[name].value for name in "xy"]) for i in range(len(loops))]
 
 
+def finds(loops, curves, smap, offset=0.3):
+    score = wtmm.compare_loops(loops, as_loops(curves, smap))
+    return len(loops) == len(curves) and score.whole_loop_f1 > 0.9 and score.offset < offset * PIXEL
+
+
 def assert_finds(loops, curves, smap, offset=0.3):
     score = wtmm.compare_loops(loops, as_loops(curves, smap))
-    assert len(loops) == len(curves)
-    assert score.whole_loop_f1 > 0.9
-    assert score.offset < offset * PIXEL
+    assert finds(loops, curves, smap, offset), f"{len(loops)} loops for {len(curves)} curves: {score}"
 
 
 def assert_same_tables(a, b):

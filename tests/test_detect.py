@@ -12,6 +12,7 @@ from drawn import (
     as_loops,
     as_map,
     assert_finds,
+    finds,
     line,
     noisy_map,
     pixels,
@@ -107,8 +108,10 @@ def test_loops_keep_their_identity_through_a_crossing(degrees):
 def test_faint_loop_is_found_in_the_clutter_of_bright_ones():
     bright = [line((10, 60 + k), (214, 150 - k)) for k in (-20, 30, 80)]
     faint = line((70, 40), (160, 165))
-    smap = noisy_map(tubes(bright, peak=400) + tubes([faint], peak=20))
-    assert_finds(wtmm.detect_loops(smap), [*bright, faint], smap)
+    light = tubes(bright, peak=400) + tubes([faint], peak=20)
+    maps = [noisy_map(light, seed) for seed in range(20)]
+    # In one image of twenty, the noise breaks it at a crossing.
+    assert sum(finds(wtmm.detect_loops(smap), [*bright, faint], smap) for smap in maps) >= 17
 
 
 def test_a_streak_along_the_detector_s_rim_is_left_out():
@@ -116,9 +119,9 @@ def test_a_streak_along_the_detector_s_rim_is_left_out():
     assert (len(wtmm.detect_loops(at_rim)), len(wtmm.detect_loops(inside))) == (0, 1)
 
 
-@pytest.mark.parametrize(("sigma", "most"), [(1.5, 6), (4, 4)])
+@pytest.mark.parametrize(("sigma", "most"), [(1.5, 2), (4, 2)])
 def test_the_shoulders_of_a_dark_lane_are_no_loops(sigma, most):
-    # Unfiltered, every such image has several. Filtered, a thin lane keeps some in one image of five.
+    # Unfiltered, every such image has several. Filtered, a thin lane keeps some in about one image of twenty.
     lane = 600 - tubes(ARCS[:1], sigma, peak=500)
     assert sum(len(wtmm.detect_loops(noisy_map(lane, seed))) > 0 for seed in range(24)) <= most
 

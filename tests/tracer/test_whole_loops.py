@@ -32,11 +32,13 @@ def test_a_lone_arch_is_whole_unless_its_foot_is_hidden():
 @pytest.mark.parametrize("foot", [0, -1])
 def test_a_leg_that_fades_out_starts_at_its_foot_and_is_not_whole(foot):
     leg = arc(110, 40, 100, 10, 170)[:: 1 if foot == 0 else -1]
-    loops = wtmm.detect_loops(noisy_map(tubes([leg], peak=200 * np.exp(-9 * ALONG))))
-    [points] = pixels(loops)
-    assert np.hypot(*(points[0] - leg[0])) < 6
-    assert loops.summary["whole"][0] < 0.5
-    error = loops.samples(0)["error"]
+    light = tubes([leg], peak=200 * np.exp(-9 * ALONG))
+    found = [wtmm.detect_loops(noisy_map(light, seed)) for seed in range(9)]
+    # The noise moves an end by a few pixels.
+    assert np.median([np.hypot(*(pixels(loops)[0][0] - leg[0])) for loops in found]) < 5
+    assert max(loops.summary["whole"][0] for loops in found) < 0.5
+    assert len(found[0]) == 1
+    error = found[0].samples(0)["error"]
     assert error[-1] > 3 * error[len(error) // 4]
 
 

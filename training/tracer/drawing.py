@@ -4,6 +4,8 @@ Scenes whose loops are known because they were drawn.
 They are meant to be more varied than the Sun, not to be like any one region: a classifier rejects what it has not seen.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft, ndimage, special
 from scipy.spatial.distance import cdist
@@ -20,15 +22,21 @@ from .scenes import AIA_PIXEL, Scene
 STEP, SHORTEST, LONGEST, APART = 4.0, 120, 900, 10
 # The σ of a telescope's blur, in its own pixels.
 BLUR = 0.8
-# The pixels in arcsec, and the sides in pixels, that simulated and plain scenes have in turn.
+# The pixels in arcsec, and the sides in pixels, that each kind of scene has in turn.
 SIMULATED_VIEWS = [(0.6, 560), (0.6, 560), (0.6, 560), (0.22, 900), (0.5, 640), (1.0, 400), (1.6, 256), (2.4, 170)]
+FINE_VIEWS = [(0.18, 1024), (0.22, 900), (0.3, 720)]
 PLAIN_VIEWS = [(0.6, 240), (0.6, 240), (0.6, 240), (0.25, 320), (1.6, 140), (2.4, 110)]
+# In pixels: the σ at which a thread's ridge is measured, and that of the patch which it is compared with. It stands out
+# if it reaches this share of the patch's root mean square.
+RIDGE_SIGMA, PATCH_SIGMA, STANDS_OUT = 2.0, 12.0, 0.7
 
 
-def simulated(seed: int, large_share: float = 1.0, shows_loops: bool = True) -> Scene:
+def simulated(
+    seed: int, large_share: float = 1.0, shows_loops: bool = True, views: Sequence[tuple[float, int]] = SIMULATED_VIEWS
+) -> Scene:
     """Draw loops on a corona with moss, bright points, dark lanes and steps, in any pixels and at any noise."""
     rng = np.random.default_rng([seed, 11])
-    pixel, side = SIMULATED_VIEWS[seed % len(SIMULATED_VIEWS)]
+    pixel, side = views[seed % len(views)]
     light, axes = _regions(rng, side, pixel, large_share)
     feet = np.reshape([axis[[0, -1]] for axis in axes], (-1, 2))
     if not shows_loops:
@@ -93,7 +101,8 @@ def threads(seed: int) -> Scene:
     light *= np.exp(rng.uniform(0, 0.15) * _blotches(rng, side, rng.uniform(1, 2.5)))
     texture = sum(rng.uniform(0.02, 0.1) * size**0.7 * _blotches(rng, side, size) for size in (1, 2.5, 6, 15))
     image = 5 + light * 4 ** -rng.random() + texture
-    return Scene(image + rng.uniform(0.02, 0.2) * rng.normal(size=light.shape), AIA_PIXEL, axes, shows_changes=False)
+    image += rng.uniform(0.02, 0.2) * rng.normal(size=light.shape)
+    return Scene(image, AIA_PIXEL, _standing_out(axes, image), shows_changes=False)
 
 
 def planted_in_quiet_sun(seed: int, quiet: Scene) -> Scene:
@@ -182,6 +191,14 @@ def _from_patches(rng: np.random.Generator, side: int) -> tuple[np.ndarray, np.n
         field = np.sum(flux / np.conj(paths[-1][:, None] - patches), axis=1)
         paths.append(paths[-1] + STEP * field / np.abs(field))
     return patches, np.transpose(paths)
+
+
+def _standing_out(axes: list[np.ndarray], image: np.ndarray) -> list[np.ndarray]:
+    """Keep the threads that show as ridges. In a mat, nearly any curve lies on one of the others by chance."""
+    ridges = -ndimage.gaussian_laplace(image, RIDGE_SIGMA)
+    ridges /= np.sqrt(ndimage.gaussian_filter(ridges**2, PATCH_SIGMA))
+    heights = [np.median(ndimage.map_coordinates(ridges, axis.T[::-1], order=1, mode="nearest")) for axis in axes]
+    return [axis for axis, height in zip(axes, heights, strict=True) if height > STANDS_OUT]
 
 
 def _arc(rng: np.random.Generator, length: float, turning: float, tightening: float = 0) -> np.ndarray:

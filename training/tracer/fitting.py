@@ -7,12 +7,16 @@ Searched scenes wait in a folder, one file to a group of views, since together t
 import math
 import pickle
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from itertools import chain, islice
+from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
 
 from sunpy_wtmm._network import Network
+from sunpy_wtmm._runtime.threads import thread_count
 from sunpy_wtmm._tracer.axes import Networks, completed_loops
 from sunpy_wtmm._tracer.classify.artefacts import Artefacts
 from sunpy_wtmm._tracer.complete.feet import end_features, is_cut_off
@@ -24,15 +28,17 @@ from .cases import Case, searched, searched_views
 from .scenes import Scene
 
 # The hidden layers of each network, and its steps of descent.
-SAMPLES, SAMPLE_STEPS = (160, 64), 16_000
-FEET, FOOT_STEPS = (32, 16), 6_000
+SAMPLES, SAMPLE_STEPS = (160, 64), 32_000
+FEET, FOOT_STEPS = (32, 16), 16_000
 GROWTH = (192, 96, 64)
 # Rounds that bring the growth near enough to make its own mistakes: every how manieth scene is walked, and the steps of
-# descent. For the last fit, each scene is walked so many times.
+# descent.
 GROWTH_REHEARSALS = ((8, 600), (3, 1_500), (1, 6_000))
-GROWTH_WALKS, GROWTH_STEPS = 2, 32_000
+GROWTH_STEPS = 48_000
 # How strongly weights are pulled towards zero. With less, they would suit only the few real images in the syllabus.
 SAMPLE_DECAY, FOOT_DECAY = 0.25, 0.2
+# What a fading loop counts for the feet. With less, half of the legs that fade out would be called whole.
+FADING_WEIGHT = 4.0
 # The real regions are left out of the fit of the feet in so many turns, to test it.
 FOLDS = 3
 
@@ -48,7 +54,8 @@ def search_into(folder: Path, share: float = 1.0) -> None:
 
 def fit_samples(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether a sample is on a loop, and whether the loop changes there."""
-    examples = [samples.sample_examples(case) for case in _cases(folder)]
+    cases = chain(_cases(folder), _searched_once(syllabus.scenes_for_samples(share)))
+    examples = [samples.sample_examples(case) for case in cases]
     steps = round(share * SAMPLE_STEPS)
     return fit_classifier(examples, SAMPLES, steps=steps, batch=2048, rate=0.004, decay=SAMPLE_DECAY, descent=Soap)
 
@@ -57,20 +64,21 @@ def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit where a loop goes next. Each round walks with the network of the round before."""
     network = None
     for seed, (every, steps) in enumerate(GROWTH_REHEARSALS):
-        walks = _walks(islice(_cases(folder), 0, None, every), networks, network, 1, seed)
+        walks = _walks(islice(_cases(folder), 0, None, every), networks, network, seed)
         network = growth.fit_network_to(walks, GROWTH, math.ceil(share * steps))
-    further = map(syllabus.further_scene, range(round(share * syllabus.FURTHER)))
-    cases = chain(_cases(folder), _searched_once(further))
-    walks = _walks(cases, networks, network, GROWTH_WALKS, seed=len(GROWTH_REHEARSALS))
-    return growth.fit_network_to(walks, GROWTH, round(share * GROWTH_STEPS))
+    seed = len(GROWTH_REHEARSALS)
+    with ProcessPoolExecutor(thread_count(None), get_context("spawn")) as pool:
+        walk = partial(_further_walks, networks=networks, steering=network, seed=seed)
+        further = pool.map(walk, range(round(share * syllabus.FURTHER)), chunksize=10)
+        walks = chain(_walks(_cases(folder), networks, network, seed), chain.from_iterable(further))
+        return growth.fit_network_to(walks, GROWTH, round(share * GROWTH_STEPS))
 
 
 def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether an end is a foot, and its loop whole. Report how that does on regions that it has not seen."""
-    cases = chain(_cases(folder), _searched_once(syllabus.scenes_for_feet(share)))
-    drawn = [
-        each for case in cases if case.scene.has_feet and case.scene.loops for each in _foot_examples(case, networks)
-    ]
+    drawn = _drawn_foot_examples(chain(_cases(folder), _searched_once(syllabus.scenes_for_feet(share))), networks)
+    fading = _drawn_foot_examples(_searched_once(syllabus.fading_scenes(share)), networks)
+    drawn += [(features, answers, FADING_WEIGHT * weights) for features, answers, weights in fading]
     regions = []
     for name, views in syllabus.magnetic_views(share):
         gauss = feet.field_under(name)
@@ -89,10 +97,18 @@ def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     return fit(regions)
 
 
-def _walks(
-    cases: Iterable[Case], networks: Networks, steering: Network | None, repeats: int, seed: int
-) -> list[growth.Steps]:
-    return [steps for case in cases for steps in growth.walks(case, networks, steering, repeats, seed)]
+def _walks(cases: Iterable[Case], networks: Networks, steering: Network | None, seed: int) -> Iterator[growth.Steps]:
+    for case in cases:
+        yield from growth.walks(case, networks, steering, seed)
+
+
+def _further_walks(number: int, networks: Networks, steering: Network | None, seed: int) -> list[growth.Steps]:
+    return list(_walks(searched([syllabus.further_scene(number)]), networks, steering, seed))
+
+
+def _drawn_foot_examples(cases: Iterable[Case], networks: Networks) -> list[samples.Examples]:
+    known = (case for case in cases if case.scene.has_feet and case.scene.loops)
+    return [each for case in known for each in _foot_examples(case, networks)]
 
 
 def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = None) -> list[samples.Examples]:

@@ -5,7 +5,7 @@ Tips start on the loops that the tracer found, and walk beside the drawn loop th
 by that loop; later by the network, so that it meets the consequences of its own mistakes.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -81,7 +81,7 @@ class Truth:
         return is_near
 
 
-def walks(case: Case, networks: Networks, steering: Network | None, repeats: int, seed: int) -> list[Steps]:
+def walks(case: Case, networks: Networks, steering: Network | None, seed: int) -> list[Steps]:
     """Let tips walk from the loops that are seen in a case. ``steering`` is the network that leads them, if any."""
     known = case.scene.loops
     if known is None:
@@ -92,7 +92,7 @@ def walks(case: Case, networks: Networks, steering: Network | None, repeats: int
         known = [original.in_original(loop.tube) for loop in original.seen_pieces(networks)]
     loops = case.seen_pieces(networks)
     rng, truth = np.random.default_rng([seed, len(case.samples.index)]), Truth(case, known) if known else None
-    return [each for _ in range(repeats if loops else 0) for each in _walk(case, loops, truth, steering, rng)]
+    return list(_walk(case, loops, truth, steering, rng)) if loops else []
 
 
 def _walk(
@@ -162,9 +162,19 @@ def _offset(course: Course, steps: int, truth: Truth, index: np.ndarray, loop: n
     return np.where(truth.beyond_end(index, loop) < OVERSHOOT * STEP * course.sigma, offset, np.nan)
 
 
-def fit_network_to(walks: Sequence[Steps], hidden: Sequence[int], steps: int) -> Network:
+def _joined(walks: Iterable[Steps]) -> Steps:
+    """Concatenate steps. The views fill gigabytes, so they go into one growing buffer and are never held twice."""
+    views, outcomes = bytearray(), []
+    for its_views, *its_outcomes in walks:
+        views += its_views.tobytes()
+        outcomes.append(its_outcomes)
+    goes_on, offsets, shows_end = map(np.concatenate, zip(*outcomes, strict=True))
+    return Steps(np.frombuffer(views, np.float16).reshape(len(goes_on), -1), goes_on, offsets, shows_end)
+
+
+def fit_network_to(walks: Iterable[Steps], hidden: Sequence[int], steps: int) -> Network:
     """Fit the odds of going on by cross-entropy, and the offsets and their misses by Laplace's likelihood."""
-    views, goes_on, offsets, shows_end = (np.concatenate(each) for each in zip(*walks, strict=True))
+    views, goes_on, offsets, shows_end = _joined(walks)
     is_known, offsets = np.isfinite(offsets) * [1, FAR_WEIGHT], np.nan_to_num(offsets)
 
     def slope(outputs: np.ndarray, rows: np.ndarray) -> np.ndarray:

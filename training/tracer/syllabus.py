@@ -13,14 +13,18 @@ from .scenes import AIA_PIXEL, ANYWHERE, Scene, foreshortened, remade, upright_r
 # How many scenes of each kind are drawn.
 LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 200, 160
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
+# The classifier of samples also learns from so many regions in fine pixels, and further plain scenes. Without those,
+# it takes a faint loop that crosses bright ones for a thread that is lost in a mat.
+FINE_REGIONS, FURTHER_PLAIN = 300, 600
 # The growth learns from so many more, and the feet from the first of these. On the scenes above alone, both would learn
 # their examples by heart.
-FURTHER, FURTHER_FOR_FEET = 4000, 1200
+FURTHER, FURTHER_FOR_FEET = 12_000, 1200
+FURTHER_KINDS = {"large": 0.63, "fine": 0.1, "small": 0.06, "in quiet Sun": 0.06, "in a region": 0.12, "threads": 0.03}
 # The feet also learn from so many plain scenes whose loops fade out, by up to this power of e. All others have two
 # bright legs.
-FADING, MOST_FADING = 600, 12.0
-# Their seeds lie between those of the scenes above and those of the benchmarks.
-FIRST_FURTHER_SEED = 3000
+FADING, MOST_FADING = 2400, 12.0
+# The seeds of the further scenes lie beyond those of all others, and of the benchmarks.
+FIRST_FURTHER_SEED = 10_000
 # What the kinds of scene count of which there are few: the bare quiet Sun, loops on real texture, threads, and arches
 # among real loops. If real texture counted less, the threads would teach the network to keep a fan's chance strands.
 QUIET_WEIGHT, REAL_WEIGHT, THREAD_WEIGHT, ARCH_WEIGHT = 1.5, 3.0, 2.0, 4.0
@@ -83,11 +87,22 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
         yield drawing.simulated(LARGE_REGIONS + SMALL_REGIONS + seed, shows_loops=False).anywhere(rng)
 
 
+def scenes_for_samples(share: float = 1.0) -> Iterator[Scene]:
+    """Yield what the classifier of samples learns from besides `drawn_scenes` and `active_views`."""
+    rng, first_seed = np.random.default_rng(2), LARGE_REGIONS + SMALL_REGIONS + MOSS_ALONE
+    for seed in _some(range(FINE_REGIONS), share):
+        yield drawing.simulated(first_seed + seed, views=drawing.FINE_VIEWS).anywhere(rng)
+    for seed in _some(range(FURTHER_PLAIN), share):
+        yield drawing.plain(FIRST_FURTHER_SEED + seed).anywhere(rng)
+
+
 def further_scene(number: int) -> Scene:
     """Draw one more scene whose loops are known: mostly a simulated region, and at times one on a real image."""
     seed = FIRST_FURTHER_SEED + number
     rng = np.random.default_rng([seed, 16])
-    kind = rng.choice(["large", "small", "in quiet Sun", "in a region", "threads"], p=[0.73, 0.06, 0.06, 0.12, 0.03])
+    kind = rng.choice(list(FURTHER_KINDS), p=list(FURTHER_KINDS.values()))
+    if kind == "fine":
+        return drawing.simulated(seed, views=drawing.FINE_VIEWS)
     if kind == "threads":
         return drawing.threads(seed)
     if kind in ("large", "small"):
@@ -100,7 +115,12 @@ def further_scene(number: int) -> Scene:
 
 def scenes_for_feet(share: float = 1.0) -> Iterator[Scene]:
     """Yield what the feet learn from besides `drawn_scenes`."""
-    yield from map(further_scene, range(round(share * FURTHER_FOR_FEET)))
+    further = map(further_scene, range(round(share * FURTHER_FOR_FEET)))
+    yield from (scene for scene in further if scene.has_feet)
+
+
+def fading_scenes(share: float = 1.0) -> Iterator[Scene]:
+    """Yield plain scenes whose loops fade out, ever faster. The feet learn from these too."""
     for number in _some(range(FADING), share):
         yield drawing.plain(PLAIN + number, fading=MOST_FADING * number / FADING)
 

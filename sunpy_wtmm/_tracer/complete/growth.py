@@ -26,7 +26,7 @@ GOES_ON, OFFSET, LOG_MISS, ENDS_SOON = range(4)
 SETBACK = 5
 # Growth stops when the chance of having kept to the loop falls below this. It is below even, since a step that is
 # lost is seldom far off.
-LEAST_CHANCE = 0.25
+LEAST_CHANCE = 0.2
 # The chance that a loop whose significance is 1 is false. Such a loop is hardly grown beyond its ends.
 BARELY_SIGNIFICANT_DOUBT = 0.45
 # What a step beyond a loop's old end adds to its significance: as much as a sample that is likelier kept than not.

@@ -13,8 +13,8 @@ from .scenes import AIA_PIXEL, ANYWHERE, Scene, foreshortened, remade, upright_r
 # How many scenes of each kind are drawn.
 LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 200, 160
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
-# The classifier of samples also learns from so many regions in fine pixels, and further plain scenes. Without those,
-# it takes a faint loop that crosses bright ones for a thread that is lost in a mat.
+# The classifier of samples also learns from so many regions in fine pixels, and further plain scenes. Without the
+# plain ones, it takes a faint loop that crosses bright ones for a thread that is lost in a mat.
 FINE_REGIONS, FURTHER_PLAIN = 300, 600
 # The growth learns from so many more, and the feet from the first of these. On the scenes above alone, both would learn
 # their examples by heart.

@@ -65,8 +65,7 @@ def finds(loops, curves, smap, offset=0.3):
 
 
 def assert_finds(loops, curves, smap, offset=0.3):
-    score = wtmm.compare_loops(loops, as_loops(curves, smap))
-    assert finds(loops, curves, smap, offset), f"{len(loops)} loops for {len(curves)} curves: {score}"
+    assert finds(loops, curves, smap, offset), (len(loops), wtmm.compare_loops(loops, as_loops(curves, smap)))
 
 
 def assert_same_tables(a, b):

@@ -1,15 +1,13 @@
 import numpy as np
 import pytest
+from drawn import piece
 
 from sunpy_wtmm._tracer.complete.footpoint_clusters import cut_at_clusters
 from sunpy_wtmm._tracer.search import tubes
-from sunpy_wtmm._tracer.search.candidates import Candidate
 
 
 def through(places):
-    tube = np.ones((tubes.ROWS, len(places)))
-    tube[tubes.X], tube[tubes.Y] = places.real, places.imag
-    return Candidate(tube, 0, 1.0, 9.0)
+    return piece(np.column_stack([places.real, places.imag]), score=9.0, error=1.0)
 
 
 def straight(start, stop):

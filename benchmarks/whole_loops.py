@@ -43,22 +43,24 @@ def report(title: str, scenes: list) -> None:
     )
 
 
-def replacing(name: str, rule: Callable) -> mock._patch:
-    """Put a rule in the place of a network."""
-    networks = axes.fitted_networks()._replace(**{name: SimpleNamespace(answer=rule)})
+def replacing_classifiers(rule: Callable) -> mock._patch:
+    """Put a rule in the place of both networks that judge samples."""
+    plain = SimpleNamespace(answer=rule)
+    networks = axes.fitted_networks()._replace(samples=plain, review=plain)
     return mock.patch.object(axes, "fitted_networks", return_value=networks)
 
 
 def by_score(least: float, seen: dict[str, np.ndarray]) -> np.ndarray:
-    """Give log odds of a loop that hang on the score alone, and of a change that are always low."""
-    return np.array([np.where(seen["score"] > np.log(least), 2, -9), np.full(len(seen["score"]), -9)])
+    """Give log odds of a loop that hang on the search's score alone, and of a change that are always low."""
+    is_kept = (seen["score"] > np.log(least)) | (seen["kept before"] > 0)
+    return np.array([np.where(is_kept, 2, -9), np.full(len(is_kept), -9)])
 
 
 def gains(scenes: list) -> None:
-    """Replace each of the first two networks by a plain rule."""
+    """Replace the classifiers by a plain rule, and leave out the growth."""
     report("All networks", scenes)
     for least in LEAST_SCORES:
-        with replacing("samples", partial(by_score, least)):
+        with replacing_classifiers(partial(by_score, least)):
             report(f"Candidates kept above a score of {least}, and never cut", scenes)
     with mock.patch.object(axes, "grow", lambda loops, *_: list(loops)):
         report("No growth", scenes)

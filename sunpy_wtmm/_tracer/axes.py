@@ -1,9 +1,12 @@
 """
-Loop axes, in three stages.
+Loop axes, in two rounds of three stages.
 
 1. A generous search finds candidates.
 2. A network cuts them into pieces, where they leave a loop or change to another.
-3. The pieces are joined across gaps, grown towards their feet, spliced where they meet, and told to be whole or not.
+3. The pieces are joined across gaps, grown towards their feet, and spliced where they meet.
+
+The first round's loops are a draft. With them subtracted down to their feet, the second round finds the loops that they
+hid, and sees where the draft went astray. Its loops are then told to be whole or not.
 """
 
 import math
@@ -26,6 +29,7 @@ from .complete.overlaps import without_parts
 from .complete.splicing import bridged, spliced
 from .grid import Grid
 from .search.candidates import AMONG_OTHERS, FINALLY, Candidate, Tracer
+from .search.fitting import Manner
 from .search.tubes import ERROR, FLUX, SIGMA, X, Y
 
 WEIGHTS = Path(__file__).with_name("weights")
@@ -42,6 +46,7 @@ class Networks(NamedTuple):
 
     samples: Network
     growth: Network
+    review: Network
     feet: Network
 
 
@@ -60,13 +65,20 @@ def fitted_networks() -> Networks:
 
 def find_axes(tracer: Tracer, landmarks: Landmarks, sensitivity: float) -> list[TracedLoop]:
     """Trace the bright curves of an image, the most significant first, each from the end that is likelier a foot."""
-    networks, samples = fitted_networks(), Samples.along(tracer.run())
-    if not samples.candidates:
-        return []
-    is_artefact = on_artefacts(samples, tracer.grid, landmarks)
-    odds = sample_odds(samples, sample_features(samples, tracer, landmarks), is_artefact, networks)
-    seen = seen_pieces(samples, odds, tracer, sensitivity)
-    loops = completed_loops(seen, Artefacts(samples, is_artefact, tracer.grid), tracer, networks, sensitivity)
+    networks = fitted_networks()
+
+    def loops_among(candidates: list[Candidate], classifier: Network, manner: Manner) -> list[Candidate]:
+        if not candidates:
+            return []
+        samples = Samples.along(candidates)
+        is_artefact = on_artefacts(samples, tracer.grid, landmarks)
+        odds = sample_odds(samples, sample_features(samples, tracer, landmarks), is_artefact, classifier)
+        seen = seen_pieces(samples, odds, tracer, sensitivity)
+        artefacts = Artefacts(samples, is_artefact, tracer.grid)
+        return completed_loops(seen, artefacts, tracer, networks.growth, sensitivity, manner)
+
+    draft = loops_among(tracer.find_clear(), networks.samples, AMONG_OTHERS)
+    loops = loops_among(draft + tracer.find_hidden(draft), networks.review, FINALLY)
     if not loops:
         return []
 
@@ -77,9 +89,9 @@ def find_axes(tracer: Tracer, landmarks: Landmarks, sensitivity: float) -> list[
     return [each for each in traced if each.tube.shape[1] > 1]
 
 
-def sample_odds(samples: Samples, features: Features, on_artefact: np.ndarray, networks: Networks) -> np.ndarray:
+def sample_odds(samples: Samples, features: Features, on_artefact: np.ndarray, classifier: Network) -> np.ndarray:
     """Give a row of the log odds that each sample is on a loop, and a row of those that the loop changes there."""
-    [odds] = samples.means(networks.samples.answer(features), (-1, 1))
+    [odds] = samples.means(classifier.answer(features), (-1, 1))
     odds[0, on_artefact] = ON_ARTEFACT_ODDS
     return odds
 
@@ -94,16 +106,16 @@ def seen_pieces(samples: Samples, odds: np.ndarray, tracer: Tracer, sensitivity:
 
 
 def completed_loops(
-    seen: list[Candidate], artefacts: Artefacts, tracer: Tracer, networks: Networks, sensitivity: float
+    seen: list[Candidate], artefacts: Artefacts, tracer: Tracer, growth: Network, sensitivity: float, manner: Manner
 ) -> list[Candidate]:
-    """Grow the pieces, make one loop of those that then lie on each other, and fit the loops a last time."""
+    """Grow the pieces, make one loop of those that then lie on each other, and fit the loops."""
     if not seen:
         return []
-    loops = grow(bridged(seen, tracer.grid.unit), artefacts, tracer, networks.growth)
+    loops = grow(bridged(seen, tracer.grid.unit), artefacts, tracer, growth)
     loops = without_parts(spliced(loops, tracer.grid.unit), tracer.grid.unit)
     loops = cut_at_clusters(loops, seen, tracer.grid.unit)
     loops = _best_first(loops, 1 / sensitivity)
-    tracer.refit(loops, FINALLY)
+    tracer.refit(loops, manner)
     return loops
 
 

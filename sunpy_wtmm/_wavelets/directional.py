@@ -83,9 +83,9 @@ class Transform:
             bands.append((Band(smoothed, clutter, *_grain(activity, self.threads), float(step), sigma), maxima))
         return bands
 
-    def of_remainder(self, band: Band) -> tuple[Band, Maxima]:
+    def of_remainder(self, band: Band, original: Band) -> tuple[Band, Maxima]:
         """Analyse a band again after loops were taken out of it. Its grain stays, since those loops revealed it."""
-        floor = np.maximum(REMAINDER_FLOOR * band.clutter, self._floor)
+        floor = np.maximum(REMAINDER_FLOOR * original.clutter, self._floor)
         _, clutter, maxima = self._measure(band.image, int(band.step), band.sigma, REMAINDER_REACH, floor)
         return band._replace(clutter=clutter), maxima
 

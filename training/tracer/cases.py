@@ -10,11 +10,14 @@ from scipy.spatial import cKDTree
 
 from sunpy_wtmm._curves import EvenPoints, starts_from_sizes
 from sunpy_wtmm._image import clean_image
-from sunpy_wtmm._tracer.axes import Networks, sample_odds, seen_pieces
+from sunpy_wtmm._network import Network
+from sunpy_wtmm._tracer.axes import Networks, completed_loops, sample_odds, seen_pieces
+from sunpy_wtmm._tracer.classify.artefacts import Artefacts
 from sunpy_wtmm._tracer.classify.features import sample_features
 from sunpy_wtmm._tracer.classify.samples import Samples
 from sunpy_wtmm._tracer.grid import USUAL_PIXEL, zoom_for
-from sunpy_wtmm._tracer.search.candidates import Candidate
+from sunpy_wtmm._tracer.search.candidates import AMONG_OTHERS, Candidate
+from sunpy_wtmm._tracer.search.fitting import Manner
 from sunpy_wtmm._tracer.search.tubes import SIGMA
 from sunpy_wtmm.detect import LEAST_WIDEST, WIDEST, prepare_tracer
 
@@ -37,15 +40,31 @@ class Case:
     def __post_init__(self) -> None:
         zoom = zoom_for(self.scene.pixel / AIA_PIXEL * USUAL_PIXEL, self.scene.data.shape)
         widest = max(WIDEST / zoom, LEAST_WIDEST)
-        self.tracer, landmarks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
-        self.samples = Samples.along(self.tracer.run())
-        self.features = sample_features(self.samples, self.tracer, landmarks) if self.samples.candidates else {}
+        self.tracer, self._landmarks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
+        self._describe(self.tracer.find_clear())
 
-    def seen_pieces(self, networks: Networks) -> list[Candidate]:
+    def begin_review(self, networks: Networks) -> None:
+        """Finish the first round, and take its loops and those that they hid as the candidates."""
+        draft = self.loops(networks.samples, networks.growth, AMONG_OTHERS)
+        self._describe(draft + self.tracer.find_hidden(draft))
+
+    def seen_pieces(self, classifier: Network) -> list[Candidate]:
         """Cut the candidates into pieces, and leave the tracer's bands less those."""
-        # A scene's place on the Sun is made up, so nothing in it is an artefact.
-        odds = sample_odds(self.samples, self.features, np.zeros(len(self.samples.index), bool), networks)
+        if not self.features:
+            return []
+        odds = sample_odds(self.samples, self.features, self._no_artefact, classifier)
         return seen_pieces(self.samples, odds, self.tracer, 1.0)
+
+    def loops(self, classifier: Network, growth: Network, manner: Manner) -> list[Candidate]:
+        """Cut the candidates into pieces, and complete those."""
+        artefacts = Artefacts(self.samples, self._no_artefact, self.tracer.grid)
+        return completed_loops(self.seen_pieces(classifier), artefacts, self.tracer, growth, 1.0, manner)
+
+    def _describe(self, candidates: list[Candidate]) -> None:
+        self.samples = Samples.along(candidates)
+        self.features = sample_features(self.samples, self.tracer, self._landmarks) if candidates else {}
+        # A scene's place on the Sun is made up, so nothing in it is an artefact.
+        self._no_artefact = np.zeros(len(self.samples.index), bool)
 
     def in_original(self, tube: np.ndarray) -> np.ndarray:
         """Give a tube's axis in the pixels of the image that this one was remade from."""
@@ -76,14 +95,9 @@ class Case:
         return [_passing(sibling.curves, points, along, reach) for sibling in self.siblings]
 
 
-def searched(scenes: Sequence[Scene]) -> list[Case]:
-    """Search some scenes, and keep those that have a candidate."""
-    return [case for case in map(Case, scenes) if case.features]
-
-
 def searched_views(views: Sequence[Scene]) -> list[Case]:
     """Search views of one real image, which serve as each other's references."""
-    cases = searched(views)
+    cases = [Case(view) for view in views]
     for case in cases:
         case.siblings = [each for each in cases if each is not case and abs(each.scene.pixel - AIA_PIXEL) < 0.1]
     return cases

@@ -1,5 +1,5 @@
 """
-The fits of the tracer's three networks, each on what those before it leave.
+The fits of the tracer's four networks, each on what those before it leave.
 
 Searched scenes wait in a folder, one file to a group of views, since together they would fill 18 GB of memory.
 """
@@ -17,18 +17,17 @@ import numpy as np
 
 from sunpy_wtmm._network import Network
 from sunpy_wtmm._runtime.threads import thread_count
-from sunpy_wtmm._tracer.axes import Networks, completed_loops
-from sunpy_wtmm._tracer.classify.artefacts import Artefacts
+from sunpy_wtmm._tracer.axes import Networks
 from sunpy_wtmm._tracer.complete.feet import end_features, is_cut_off
+from sunpy_wtmm._tracer.search.candidates import FINALLY
 
 from ..descent import Soap
 from ..trainer import fit_classifier
 from . import feet, growth, samples, syllabus
-from .cases import Case, searched, searched_views
-from .scenes import Scene
+from .cases import Case, searched_views
 
 # The hidden layers of each network, and its steps of descent.
-SAMPLES, SAMPLE_STEPS = (160, 64), 32_000
+SAMPLES, SAMPLE_STEPS = (160, 64), 24_000
 FEET, FOOT_STEPS = (32, 16), 16_000
 GROWTH = (192, 96, 64)
 # Rounds that bring the growth near enough to make its own mistakes: every how manieth scene is walked, and the steps of
@@ -45,19 +44,15 @@ FOLDS = 3
 
 def search_into(folder: Path, share: float = 1.0) -> None:
     """Search a share of the syllabus, and save the cases."""
-    groups: Iterable[list[Case]] = (searched([scene]) for scene in syllabus.drawn_scenes(share))
-    for number, group in enumerate(groups):
-        (folder / f"drawn {number:04}.pickle").write_bytes(pickle.dumps(group))
+    for number, scene in enumerate(syllabus.drawn_scenes(share)):
+        (folder / f"drawn {number:04}.pickle").write_bytes(pickle.dumps([Case(scene)]))
     for number, views in enumerate(syllabus.active_views(share)):
         (folder / f"real {number:04}.pickle").write_bytes(pickle.dumps(searched_views(views)))
 
 
 def fit_samples(folder: Path, networks: Networks, share: float = 1.0) -> Network:
-    """Fit whether a sample is on a loop, and whether the loop changes there."""
-    cases = chain(_cases(folder), _searched_once(syllabus.scenes_for_samples(share)))
-    examples = [samples.sample_examples(case) for case in cases]
-    steps = round(share * SAMPLE_STEPS)
-    return fit_classifier(examples, SAMPLES, steps=steps, batch=2048, rate=0.004, decay=SAMPLE_DECAY, descent=Soap)
+    """Fit whether a sample of the first round is on a loop, and whether the loop changes there."""
+    return _fit_to_samples(_groups_for_samples(folder, share), share)
 
 
 def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
@@ -74,15 +69,26 @@ def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
         return growth.fit_network_to(walks, GROWTH, round(share * GROWTH_STEPS))
 
 
+def fit_review(folder: Path, networks: Networks, share: float = 1.0) -> Network:
+    """Fit the same as `fit_samples`, for the second round."""
+
+    def in_review(group: list[Case]) -> list[Case]:
+        for case in group:
+            case.begin_review(networks)
+        return group
+
+    return _fit_to_samples(map(in_review, _groups_for_samples(folder, share)), share)
+
+
 def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether an end is a foot, and its loop whole. Report how that does on regions that it has not seen."""
-    drawn = _drawn_foot_examples(chain(_cases(folder), _searched_once(syllabus.scenes_for_feet(share))), networks)
-    fading = _drawn_foot_examples(_searched_once(syllabus.fading_scenes(share)), networks)
+    drawn = _drawn_foot_examples(chain(_cases(folder), map(Case, syllabus.scenes_for_feet(share))), networks)
+    fading = _drawn_foot_examples(map(Case, syllabus.fading_scenes(share)), networks)
     drawn += [(features, answers, FADING_WEIGHT * weights) for features, answers, weights in fading]
     regions = []
     for name, views in syllabus.magnetic_views(share):
         gauss = feet.field_under(name)
-        regions.append([each for case in searched(views) for each in _foot_examples(case, networks, gauss)])
+        regions.append([each for case in map(Case, views) for each in _foot_examples(case, networks, gauss)])
 
     def fit(chosen: list[list[samples.Examples]]) -> Network:
         examples = drawn + [each for region in chosen for each in region]
@@ -97,13 +103,24 @@ def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     return fit(regions)
 
 
+def _groups_for_samples(folder: Path, share: float) -> Iterator[list[Case]]:
+    yield from _groups(folder)
+    yield from ([Case(scene)] for scene in syllabus.scenes_for_samples(share))
+
+
+def _fit_to_samples(groups: Iterable[list[Case]], share: float) -> Network:
+    examples = [samples.sample_examples(case) for group in groups for case in group if case.features]
+    steps = round(share * SAMPLE_STEPS)
+    return fit_classifier(examples, SAMPLES, steps=steps, batch=2048, rate=0.004, decay=SAMPLE_DECAY, descent=Soap)
+
+
 def _walks(cases: Iterable[Case], networks: Networks, steering: Network | None, seed: int) -> Iterator[growth.Steps]:
     for case in cases:
         yield from growth.walks(case, networks, steering, seed)
 
 
 def _further_walks(number: int, networks: Networks, steering: Network | None, seed: int) -> list[growth.Steps]:
-    return list(_walks(searched([syllabus.further_scene(number)]), networks, steering, seed))
+    return growth.walks(Case(syllabus.further_scene(number)), networks, steering, seed)
 
 
 def _drawn_foot_examples(cases: Iterable[Case], networks: Networks) -> list[samples.Examples]:
@@ -112,8 +129,8 @@ def _drawn_foot_examples(cases: Iterable[Case], networks: Networks) -> list[samp
 
 
 def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = None) -> list[samples.Examples]:
-    none = Artefacts(case.samples, np.zeros(len(case.samples.index), bool), case.tracer.grid)
-    loops = completed_loops(case.seen_pieces(networks), none, case.tracer, networks, 1.0)
+    case.begin_review(networks)
+    loops = case.loops(networks.review, networks.growth, FINALLY)
     if not loops:
         return []
     curves = [case.in_original(loop.tube) for loop in loops]
@@ -123,15 +140,13 @@ def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = No
     return [(end_features(loops, case.tracer, networks.growth), answers, weights * ~is_cut_off(loops, case.tracer))]
 
 
-def _cases(folder: Path) -> Iterator[Case]:
+def _groups(folder: Path) -> Iterator[list[Case]]:
     for path in sorted(folder.glob("*.pickle")):
-        yield from pickle.loads(path.read_bytes())
+        yield pickle.loads(path.read_bytes())
 
 
-def _searched_once(scenes: Iterable[Scene]) -> Iterator[Case]:
-    """Search scenes that serve only once, and so are not saved."""
-    for scene in scenes:
-        yield from searched([scene])
+def _cases(folder: Path) -> Iterator[Case]:
+    return chain.from_iterable(_groups(folder))
 
 
-FITS = {"samples": fit_samples, "growth": fit_growth, "feet": fit_feet}
+FITS = {"samples": fit_samples, "growth": fit_growth, "review": fit_review, "feet": fit_feet}

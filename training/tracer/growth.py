@@ -89,8 +89,8 @@ def walks(case: Case, networks: Networks, steering: Network | None, seed: int) -
             return []
         # What is seen in a real image as it was taken is the truth for its noisier remakes.
         original = case.siblings[0]
-        known = [original.in_original(loop.tube) for loop in original.seen_pieces(networks)]
-    loops = case.seen_pieces(networks)
+        known = [original.in_original(loop.tube) for loop in original.seen_pieces(networks.samples)]
+    loops = case.seen_pieces(networks.samples)
     rng, truth = np.random.default_rng([seed, len(case.samples.index)]), Truth(case, known) if known else None
     return list(_walk(case, loops, truth, steering, rng)) if loops else []
 

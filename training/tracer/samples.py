@@ -1,5 +1,5 @@
 """
-Examples for the classifier of samples.
+Examples for the classifiers of samples.
 
 Drawn loops have a known truth. In a real active region, a loop is what comes out again in most views that are
 turned, shifted and given more noise. Real quiet Sun is taken to have none.
@@ -20,7 +20,7 @@ CONFIRMING, CHANGE_REACH = 6, 7
 REAL_LENGTH = 12
 # In a fan, some view has a strand at nearly any place. So a real sample is no loop if it comes out in this share of the
 # views, and surely one only from this share on.
-BY_CHANCE, SURELY = 1 / 2, 5 / 6
+BY_CHANCE, SURELY = 0.4, 0.7
 # A sample counts more in an image that has fewer than the usual number, up to a limit.
 USUAL_SAMPLES, MOST_WEIGHT = 3000, 3.0
 

@@ -13,9 +13,9 @@ from .scenes import AIA_PIXEL, ANYWHERE, Scene, foreshortened, remade, upright_r
 # How many scenes of each kind are drawn.
 LARGE_REGIONS, SMALL_REGIONS, PLAIN, THREADS, MOSS_ALONE = 400, 120, 280, 200, 160
 IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
-# The classifier of samples also learns from so many regions in fine pixels, and further plain scenes. Without the
-# plain ones, it takes a faint loop that crosses bright ones for a thread that is lost in a mat.
-FINE_REGIONS, FURTHER_PLAIN = 300, 600
+# The classifiers of samples also learn from so many regions in fine pixels, and further threads and plain scenes.
+# Without the plain ones, they take a faint loop that crosses bright ones for a thread that is lost in a mat.
+FINE_REGIONS, FURTHER_THREADS, FURTHER_PLAIN = 300, 800, 600
 # The growth learns from so many more, and the feet from the first of these. On the scenes above alone, both would learn
 # their examples by heart.
 FURTHER, FURTHER_FOR_FEET = 12_000, 1200
@@ -88,12 +88,14 @@ def drawn_scenes(share: float = 1.0) -> Iterator[Scene]:
 
 
 def scenes_for_samples(share: float = 1.0) -> Iterator[Scene]:
-    """Yield what the classifier of samples learns from besides `drawn_scenes` and `active_views`."""
+    """Yield what the classifiers of samples learn from besides `drawn_scenes` and `active_views`."""
     rng, first_seed = np.random.default_rng(2), LARGE_REGIONS + SMALL_REGIONS + MOSS_ALONE
     for seed in _some(range(FINE_REGIONS), share):
         yield drawing.simulated(first_seed + seed, views=drawing.FINE_VIEWS).anywhere(rng)
     for seed in _some(range(FURTHER_PLAIN), share):
         yield drawing.plain(FIRST_FURTHER_SEED + seed).anywhere(rng)
+    for seed in _some(range(FURTHER_THREADS), share):
+        yield drawing.threads(THREADS + seed).anywhere(rng)._replace(weight=THREAD_WEIGHT)
 
 
 def further_scene(number: int) -> Scene:

@@ -15,7 +15,7 @@ import numpy as np
 from ..._runtime.threads import map_on_threads
 from ..._wavelets.filter_bank import FLANK
 from ..search.candidates import Tracer
-from ..search.tubes import FLUX, SIGMA
+from ..search.tubes import ERROR, FLUX, SIGMA
 from .artefacts import Landmarks
 from .samples import (
     AFTER,
@@ -81,10 +81,16 @@ def _own_features(samples: Samples, tracer: Tracer, landmarks: Landmarks) -> dic
 def _candidate_features(samples: Samples, tracer: Tracer) -> dict[str, np.ndarray]:
     scale = samples.inherited("scale")
     to_end = np.minimum(samples.index - samples.first, samples.last - samples.index)
+    # So far, only what was inferred has an error.
+    doubt = samples.tube[ERROR] / samples.tube[SIGMA]
     return {
         "length": np.log(samples.last - samples.first),
         "distance from the end": np.log1p(to_end),
         "score": np.log(samples.inherited("score")),
+        "kept before": samples.inherited("was_kept").astype(float),
+        "doubt": np.log1p(doubt),
+        "doubt, wide": np.log1p(samples.means(doubt, WIDE)[0]),
+        "inferred, whole": samples.means(doubt > 0, WHOLE)[0],
         "scale": np.log(scale / tracer.grid.unit),
         "width": np.log(samples.tube[SIGMA] / tracer.grid.unit),
         "coarseness": np.full(len(scale), math.log(tracer.grid.pixel)),

@@ -21,10 +21,11 @@ def cut_into_pieces(samples: Samples, on_loop: np.ndarray, changes: np.ndarray, 
     # A sample that is barely kept adds nothing, so that length alone does not make a doubtful curve significant.
     evidence = np.logaddexp(0, on_loop) - np.logaddexp(0, least_odds)
     scores = samples.mean_between(evidence, firsts, lasts) * (lasts - firsts + 1) / SIGNIFICANT_EVIDENCE
-    return [
-        replace(samples.candidates[samples.owner[first]], tube=samples.tube[:, first : last + 1].copy(), score=score)
-        for first, last, score in zip(firsts.tolist(), lasts.tolist(), scores.tolist(), strict=True)
-    ]
+    pieces = []
+    for first, last, score in zip(firsts.tolist(), lasts.tolist(), scores.tolist(), strict=True):
+        tube = samples.tube[:, first : last + 1].copy()
+        pieces.append(replace(samples.candidates[samples.owner[first]], tube=tube, score=score, was_kept=True))
+    return pieces
 
 
 def find_pieces(samples: Samples, on_loop: np.ndarray, changes: np.ndarray) -> np.ndarray:

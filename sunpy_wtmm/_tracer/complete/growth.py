@@ -32,6 +32,8 @@ BARELY_SIGNIFICANT_DOUBT = 0.45
 # What a step beyond a loop's old end adds to its significance: as much as a sample that is likelier kept than not.
 # Otherwise a short arch, of which the search saw a scrap, would be completed and then dropped.
 STEP_SIGNIFICANCE = 0.1
+# An end takes only this share of its last step. With all of it, ends lie on average 2 pixels beyond simulated feet.
+LAST_STEP = 0.6
 MOST_STEPS = 80
 
 
@@ -44,7 +46,9 @@ def grow(loops: Sequence[Candidate], artefacts: Artefacts, tracer: Tracer, netwo
 
     # What is added has the width and the flux of the sample from which it grew.
     added = steps.tube[:, starts.repeat(counts)]
-    added[X], added[Y], added[ERROR] = positions.real, positions.imag, errors
+    added[X], added[Y] = positions.real, positions.imag
+    # An end that was itself inferred stays as doubtful when it is retraced.
+    added[ERROR] = np.hypot(errors, steps.tube[ERROR, steps.tips.repeat(counts)])
     added_at_end = np.split(added, np.cumsum(counts)[:-1], axis=1)
     grown = []
     for loop, size, first, last, before, after in zip(
@@ -52,6 +56,9 @@ def grow(loops: Sequence[Candidate], artefacts: Artefacts, tracer: Tracer, netwo
     ):
         kept = steps.tube[:, first : max(last, first + 1) + 1]
         tube = np.concatenate([before[:, ::-1], kept, after], axis=1)
+        for end, inner, its_steps in ((0, 1, before), (-1, -2, after)):
+            if its_steps.size:
+                tube[:, end] = tube[:, inner] + LAST_STEP * (tube[:, end] - tube[:, inner])
         new_steps = max(tube.shape[1] - size, 0)
         grown.append(replace(loop, tube=tube, score=loop.score + STEP_SIGNIFICANCE * new_steps))
     return grown

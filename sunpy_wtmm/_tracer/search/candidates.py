@@ -3,7 +3,7 @@ Searching the bands for everything that might be a loop.
 
 The clearest maximum is followed, fitted as a tube and subtracted from every band; then the next. Subtraction uncovers
 faint neighbours, lets loops cross, and keeps a loop from being found again at another width. Loops also raise the
-clutter around them, so what remains is transformed again, and searched for the loops that they hid.
+clutter around them, so once they are known, what remains is transformed again, and searched for those that they hid.
 """
 
 import itertools
@@ -18,7 +18,7 @@ from ..._wavelets.directional import Transform
 from ..grid import Grid
 from .fitting import Manner, fit
 from .following import Rules
-from .occupancy import GAP, occupy
+from .occupancy import FREE, GAP, occupy
 from .seeds import Seeds
 from .tubes import ROWS, SIGMA, X, Y, add_tube, allow_for_leftovers
 
@@ -70,6 +70,8 @@ class Candidate:
     band: int
     scale: float
     score: float
+    was_kept: bool = False
+    """Whether a classifier has taken it for a loop. Its score is then its significance."""
 
 
 class Tracer:
@@ -88,23 +90,29 @@ class Tracer:
         self.originals = [band._replace(image=band.image.copy(), clutter=band.clutter.copy()) for band in self.bands]
         self.blurs = np.array([band.sigma * band.step for band in self.bands])
         """The σ by which each band is smoothed, in the grid's pixels."""
-        self._occupancy = np.where(grid.outside, np.uint8(GAP), np.uint8(0))
+        self._occupancy = np.where(grid.outside, np.uint8(GAP), np.uint8(FREE))
+        self._every_band = [(index, 1.0) for index in range(self._first_band, len(self.bands))]
 
-    def run(self) -> list[Candidate]:
-        """Find all candidates."""
-        every_band = [(index, 1.0) for index in range(self._first_band, len(self.bands))]
-        found = self._discover(CLEAR, every_band)
+    def find_clear(self) -> list[Candidate]:
+        """Find the candidates that stand out of the image."""
+        found = self._discover(CLEAR, self._every_band)
 
         short_step = SHORT.rules.stride * self.grid.unit
         thin_bands = [(index, short_step / self.bands[index].step) for index in range(self._first_band, -1, -1)]
         found += self._discover(SHORT, thin_bands)
-
         # The maxima are large, so they are dropped as soon as they have served.
         self._maxima = ()
-        self.bands, self._maxima = zip(*map(self._transform.of_remainder, self.bands), strict=True)
-        for candidate, band in itertools.product(found, self.bands):
-            allow_for_leftovers(band, candidate.tube)
-        found += self._discover(HIDDEN, every_band)
+        return found
+
+    def find_hidden(self, loops: list[Candidate]) -> list[Candidate]:
+        """Find the candidates that stand out of the image less these loops. All else is put back first."""
+        map_on_threads(lambda index: self._leave_remainder(index, loops), range(len(self.bands)), self.threads)
+        remainders = (self._transform.of_remainder(*pair) for pair in zip(self.bands, self.originals, strict=True))
+        self.bands, self._maxima = zip(*remainders, strict=True)
+        self._occupancy[self._occupancy != GAP] = FREE
+        for loop in loops:
+            self._claim(loop.tube)
+        found = self._discover(HIDDEN, self._every_band)
         self._maxima = ()
         return found
 
@@ -112,11 +120,6 @@ class Tracer:
         """Fit each loop to the image less all other loops. What was found to be no loop is put back."""
         for loop in loops:
             loop.tube = resample(loop.tube, self._spacing(loop.band))
-
-        def subtract_all(index: int) -> None:
-            np.copyto(self.bands[index].image, self.originals[index].image)
-            for loop in loops:
-                add_tube(self.bands[index], loop.tube, -1.0)
 
         def fit_those_of(index: int) -> None:
             for loop in (each for each in loops if self.fitting_band(each.band) == index):
@@ -126,7 +129,7 @@ class Tracer:
 
         # The other bands are not read again, so they may keep what they have.
         needed = sorted({each for loop in loops for each in (loop.band, self.fitting_band(loop.band))})
-        map_on_threads(subtract_all, needed, self.threads)
+        map_on_threads(lambda index: self._leave_remainder(index, loops), needed, self.threads)
         map_on_threads(fit_those_of, needed, self.threads)
 
     def fitting_band(self, index: int) -> int:
@@ -172,6 +175,16 @@ class Tracer:
     def _subtract(self, tube: np.ndarray) -> None:
         for band in self.bands:
             add_tube(band, tube, -1.0)
+        self._claim(tube)
+
+    def _leave_remainder(self, index: int, loops: list[Candidate]) -> None:
+        np.copyto(self.bands[index].image, self.originals[index].image)
+        for loop in loops:
+            add_tube(self.bands[index], loop.tube, -1.0)
+
+    def _claim(self, tube: np.ndarray) -> None:
+        """Keep a subtracted tube from being found again."""
+        for band in self.bands:
             allow_for_leftovers(band, tube)
         occupy(self._occupancy, tube[X], tube[Y], np.maximum(CORE * tube[SIGMA], LEAST_CORE * self.grid.unit))
 

@@ -42,11 +42,14 @@ class Case:
         widest = max(WIDEST / zoom, LEAST_WIDEST)
         self.tracer, self._landmarks = prepare_tracer(clean_image(self.scene.as_map()), zoom, widest, 1.0, 1)
         self._describe(self.tracer.find_clear())
+        self._references = self.samples.candidates
 
     def begin_review(self, networks: Networks) -> None:
         """Finish the first round, and take its loops and those that they hid as the candidates."""
         draft = self.loops(networks.samples, networks.growth, AMONG_OTHERS)
         self._describe(draft + self.tracer.find_hidden(draft))
+        # What was hidden is too fickle to confirm another view's candidates.
+        self._references = draft
 
     def seen_pieces(self, classifier: Network) -> list[Candidate]:
         """Cut the candidates into pieces, and leave the tracer's bands less those."""
@@ -78,12 +81,12 @@ class Case:
 
     @cached_property
     def curves(self) -> EvenPoints:
-        """The candidates, in the original's pixels."""
-        return even_points([self.in_original(each.tube) for each in self.samples.candidates])
+        """What other views are compared with, in the original's pixels: the candidates, or in review the draft."""
+        return even_points([self.in_original(each.tube) for each in self._references])
 
     @cached_property
     def hits(self) -> list[sparse.csr_matrix]:
-        """For the known loops, or for each sibling's candidates: which of them pass through each sample."""
+        """For the known loops, or for each sibling's curves: which of them pass through each sample."""
         points = self.in_original(self.samples.tube)
         along = points[self.samples.shifted(1)] - points[self.samples.shifted(-1)]
         along /= np.linalg.norm(along, axis=1, keepdims=True) + 1e-9

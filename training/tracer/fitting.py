@@ -52,7 +52,7 @@ def search_into(folder: Path, share: float = 1.0) -> None:
 
 def fit_samples(folder: Path, networks: Networks, share: float = 1.0) -> Network:
     """Fit whether a sample of the first round is on a loop, and whether the loop changes there."""
-    return _fit_to_samples(_groups_for_samples(folder, share), share)
+    return _fit_to_samples(_groups_for_samples(folder, share), samples.AMONG_CANDIDATES, share)
 
 
 def fit_growth(folder: Path, networks: Networks, share: float = 1.0) -> Network:
@@ -77,7 +77,7 @@ def fit_review(folder: Path, networks: Networks, share: float = 1.0) -> Network:
             case.begin_review(networks)
         return group
 
-    return _fit_to_samples(map(in_review, _groups_for_samples(folder, share)), share)
+    return _fit_to_samples(map(in_review, _groups_for_samples(folder, share)), samples.AMONG_DRAFTS, share)
 
 
 def fit_feet(folder: Path, networks: Networks, share: float = 1.0) -> Network:
@@ -108,8 +108,8 @@ def _groups_for_samples(folder: Path, share: float) -> Iterator[list[Case]]:
     yield from ([Case(scene)] for scene in syllabus.scenes_for_samples(share))
 
 
-def _fit_to_samples(groups: Iterable[list[Case]], share: float) -> Network:
-    examples = [samples.sample_examples(case) for group in groups for case in group if case.features]
+def _fit_to_samples(groups: Iterable[list[Case]], agreement: tuple[float, float], share: float) -> Network:
+    examples = [samples.sample_examples(case, agreement) for group in groups for case in group if case.features]
     steps = round(share * SAMPLE_STEPS)
     return fit_classifier(examples, SAMPLES, steps=steps, batch=2048, rate=0.004, decay=SAMPLE_DECAY, descent=Soap)
 

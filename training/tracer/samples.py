@@ -18,14 +18,14 @@ Examples = tuple[Features, np.ndarray, np.ndarray]
 CONFIRMING, CHANGE_REACH = 6, 7
 # Ridges in moss come out again too, but they are short. A real candidate counts in full from this many samples on.
 REAL_LENGTH = 12
-# In a fan, some view has a strand at nearly any place. So a real sample is no loop if it comes out in this share of the
-# views, and surely one only from this share on.
-BY_CHANCE, SURELY = 0.4, 0.7
+# A real sample is no loop if it comes out in the first share of the views, and surely one from the second on. In a fan,
+# some view has a candidate at nearly any place. The loops of a draft are far fewer, so their word counts for more.
+AMONG_CANDIDATES, AMONG_DRAFTS = (0.4, 0.7), (0.1, 0.45)
 # A sample counts more in an image that has fewer than the usual number, up to a limit.
 USUAL_SAMPLES, MOST_WEIGHT = 3000, 3.0
 
 
-def sample_examples(case: Case) -> Examples:
+def sample_examples(case: Case, agreement: tuple[float, float]) -> Examples:
     """Give the share of the references that have a loop at each sample, and that change loop there."""
     samples, on_loop = case.samples, []
     for hits in case.hits:
@@ -38,7 +38,7 @@ def sample_examples(case: Case) -> Examples:
             on_loop.append(_largest(free))
     share = np.mean(on_loop, axis=0)
     if case.scene.loops is None:
-        share = np.interp(share, [BY_CHANCE, SURELY], [0, 1])
+        share = np.interp(share, agreement, [0, 1])
     # Among real loops, only what lies on a drawn one is known.
     is_known = _largest(case.hits[0]) if case.scene.has_other_loops else np.ones(len(share))
     same, same_is_known = _agreement(case, samples.shifted(-CHANGE_REACH), samples.shifted(CHANGE_REACH))

@@ -278,7 +278,7 @@ def test_the_same_sun_in_euvi_s_pixels_gives_most_of_the_same_loops(paper_region
 def test_no_long_curve_follows_the_limb_or_the_border_of_a_full_disk(real, name):
     loops = wtmm.detect_loops(read_map(real(f"full_disk/{name}")))
     long = loops[loops.summary["length"] > 200 * u.arcsec]
-    assert len(loops) > 100
+    assert len(long) > 3
     for loop, points in zip(long, pixels(long), strict=True):
         radius = np.hypot(loop.Tx.arcsec, loop.Ty.arcsec)
         assert radius.max() < 900 or np.ptp(radius) > 20

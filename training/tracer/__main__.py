@@ -1,4 +1,4 @@
-"""Fit the networks of detect_loops into the package: 70 minutes on two cores, 18 GB of disk, 13 GB of memory."""
+"""Fit the networks of detect_loops into the package: about 90 minutes on two cores, 18 GB of disk, 13 GB of memory."""
 
 import argparse
 import tempfile

@@ -1,7 +1,7 @@
 """
 Examples for the classifiers of samples.
 
-Drawn loops have a known truth. In a real active region, a loop is what comes out again in most views that are
+Drawn loops have a known truth. In a real active region, a loop is what comes out again in other views that are
 turned, shifted and given more noise. Real quiet Sun is taken to have none.
 """
 

@@ -32,8 +32,9 @@ from .tips import Tips, in_steps
 LOOKOUTS = (-25, 0, 30)
 # An end is compared with so many others, whose weights fall by e in so many of those pixels: about a patch of moss.
 NEAREST_ENDS, NEIGHBOURHOOD = 6, 25.0
-# In the same pixels: an end that comes this near to the border or to a gap was cut off by it.
-CUT_OFF = 8.0
+# In the same pixels: an end that comes this near to the border or to a gap was cut off by it. Growth may stop
+# more than a step short of either.
+CUT_OFF = 12.0
 # In samples: the stretch that counts as an end.
 END_STRETCH = 6
 # Shares of the way from an end to its loop's middle. They crowd towards the end, where most mistakes are made.

@@ -32,9 +32,9 @@ from .tips import Tips, in_steps
 LOOKOUTS = (-25, 0, 30)
 # An end is compared with so many others, whose weights fall by e in so many of those pixels: about a patch of moss.
 NEAREST_ENDS, NEIGHBOURHOOD = 6, 25.0
-# In the same pixels: an end that comes this near to the border or to a gap was cut off by it. Growth may stop
-# more than a step short of either.
-CUT_OFF = 12.0
+# In the same pixels: an end that comes this near to the border or to a gap was cut off by it. Straight ahead
+# the distance is larger, since growth may stop more than a step short.
+CUT_OFF, CUT_OFF_AHEAD = 8.0, 12.0
 # In samples: the stretch that counts as an end.
 END_STRETCH = 6
 # Shares of the way from an end to its loop's middle. They crowd towards the end, where most mistakes are made.
@@ -62,9 +62,13 @@ def by_loop(odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def is_cut_off(loops: Sequence[Candidate], tracer: Tracer) -> np.ndarray:
     """Tell which ends are at the border of the image, or at a gap in it."""
-    ends = np.array([complex(loop.tube[X, tip], loop.tube[Y, tip]) for loop in loops for tip in (0, -1)])
+    ends, behind = (
+        np.array([complex(loop.tube[X, at], loop.tube[Y, at]) for loop in loops for at in places])
+        for places in ((0, -1), (1, -2))
+    )
     around = ends[:, None] + CUT_OFF * tracer.grid.unit * np.exp(0.25j * np.pi * np.arange(8))
-    return np.count_nonzero(~is_on_data(around, tracer.grid.outside), axis=1) > 0
+    ahead = ends + CUT_OFF_AHEAD * tracer.grid.unit * np.exp(1j * np.angle(ends - behind))
+    return np.count_nonzero(~is_on_data(np.column_stack([around, ahead]), tracer.grid.outside), axis=1) > 0
 
 
 def _levels(samples: Samples, length: np.ndarray, tracer: Tracer) -> tuple[dict[str, np.ndarray], ...]:

@@ -71,10 +71,10 @@ class LoopSet3D(CurveSet):
     From `deproject_loops`, whose arcs are whole:
 
     ============================== ================================================================================
-    ``length_error``               Mostly from how real loops differ from circular arcs
+    ``length_error``               Mostly from the many shapes that look alike in one view
     ``apex_height_error``          Likewise
     ``inclination_error``          Likewise
-    ``opening_angle``              The angle that the arc spans about its centre; 180° for a semicircle
+    ``opening_angle``              The angle that the arc spans before it is stretched; 180° for a semicircle
     ``status``                     ``"ok"``, or the reason why the row is NaN
     ============================== ================================================================================
 

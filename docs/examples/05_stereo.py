@@ -42,7 +42,7 @@ side.set_title("From the side")
 
 # %%
 # Height along the surest loop, with twice its error. With only one view, `~sunpy_wtmm.deproject_loops` would have to
-# take the same curve for a circular arc that stands on both its ends.
+# take the same curve for an arc that stands on both its ends.
 
 arc = wtmm.deproject_loops(wtmm.LoopSet.from_coords([surest], ahead))
 figure, axes = plt.subplots(layout="constrained")

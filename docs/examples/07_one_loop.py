@@ -50,7 +50,7 @@ for axes in wtmm.visualization.plot_profiles(measured, 0):
 # %%
 # A length in space needs both feet, and our curve stops where its eastern leg merges with others.
 # `~sunpy_wtmm.deproject_loops` would take that end for a foot, and give a loop that is a quarter too short. So we click
-# on down to where the leg seems to stand. The error allows for the loop being no circle, but not for a wrong foot.
+# on down to where the leg seems to stand. The error allows for the unseen depth, but not for a wrong foot.
 
 to_feet = smap.wcs.pixel_to_world([210, 228, 262, 300, 350, 420, 466, 488], [405, 454, 491, 516, 529, 513, 452, 362])
 whole = wtmm.trace_loop(smap, to_feet)

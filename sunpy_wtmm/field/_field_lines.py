@@ -68,7 +68,7 @@ def fit_field_lines(loops: LoopSet | LoopSet3D | SkyCoord, magnetogram: GenericM
     See Also
     --------
     reconstruct_loops : From two views, with no model.
-    deproject_loops : A circular arc through a whole loop, with no magnetogram.
+    deproject_loops : An arc through a whole loop, with no magnetogram.
 
     Examples
     --------

@@ -19,7 +19,7 @@ def misses(loop, truth):
     return cKDTree(evenly_spaced(xyz(truth), 0.02)).query(xyz(loop))[0]
 
 
-def arch(time, lon=0, lean=0, azimuth=90, radius=50, opening=180):
+def arch(time, lon=0, lean=0, azimuth=90, radius=50, opening=180, stretch=1):
     """A loop on the equator, whose footpoints lie ``azimuth`` degrees from east-west."""
     lon, lean, azimuth = np.radians([lon, lean, azimuth])
     up, west, north = np.array([[np.cos(lon), np.sin(lon), 0], [-np.sin(lon), np.cos(lon), 0], [0, 0, 1]])
@@ -28,7 +28,7 @@ def arch(time, lon=0, lean=0, azimuth=90, radius=50, opening=180):
     phase = np.linspace(-half, half, 150)[:, None]
     rising = np.cos(lean) * up + np.sin(lean) * np.cross(up, along)
     middle = np.sqrt(RADIUS**2 - (radius * np.sin(half)) ** 2) * up
-    points = middle + radius * ((np.cos(phase) - np.cos(half)) * rising - np.sin(phase) * along)
+    points = middle + radius * (stretch * (np.cos(phase) - np.cos(half)) * rising - np.sin(phase) * along)
     return SkyCoord(
         *points.T, unit=u.Mm, representation_type="cartesian", frame="heliographic_stonyhurst", obstime=time
     )

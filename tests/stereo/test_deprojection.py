@@ -8,9 +8,11 @@ import sunpy.map
 from drawn import as_loops
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
+from scipy.spatial import cKDTree
 from stereo.shapes import arch, misses, xyz
 
 import sunpy_wtmm as wtmm
+from sunpy_wtmm._curves import evenly_spaced
 from sunpy_wtmm._curveset import curves_of
 from sunpy_wtmm.loopset import geometry_of
 
@@ -47,6 +49,14 @@ def test_errors_cover_loops_that_are_no_circles():
     true = [np.linalg.norm(np.diff(xyz(loop), axis=0), axis=1).sum() for loop in region.loops_3d] * u.Mm
     assert np.mean(abs(summary["length"] - true) < 2 * summary["length_error"]) >= 0.85
     assert np.nanmedian(summary["length_error"] / true) < 0.12
+
+
+@pytest.mark.parametrize("lean", [-70, 60])
+def test_a_tall_arch_that_is_seen_from_the_side_is_followed(smap, lean):
+    truth = arch(smap.date, lean=lean, opening=140, stretch=1.5)
+    arcs = deproject([truth], smap)
+    pixels = [np.transpose(smap.wcs.world_to_pixel(each)) for each in (arcs[0], truth)]
+    assert cKDTree(evenly_spaced(pixels[1], 0.01)).query(pixels[0])[0].max() < 0.1
 
 
 @pytest.fixture(scope="module")

@@ -1,1 +1,1 @@
-"""Loops in 3D from a single image, as circular arcs."""
+"""Loops in 3D from a single image, as arcs between their feet."""

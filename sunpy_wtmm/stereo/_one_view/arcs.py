@@ -1,5 +1,5 @@
 """
-The circular arc between two footpoints that best matches a curve on the sky.
+The arc between two footpoints that best matches a curve on the sky.
 
 Lengths are in Mm. Positions are Sun-centred, with the observer on the z axis, so that x and y lie on the sky. Arrays of
 shapes have a row for each, with the columns of `Shape`.
@@ -23,7 +23,7 @@ INDEPENDENT_POINTS = 3
 LEAST_MISFIT = 0.0002
 # In radians: the tilts and opening angles that are tried first.
 TILTS, OPENINGS = np.radians(np.arange(-84, 85, 8)), np.radians(np.arange(20, 301, 14))
-# The better an arc fits, the less the usual shape counts, so the fit is repeated up to this often while it gains much.
+# A fit is repeated up to this often. One fit is much better than another if its misfit is below this share of that.
 ROUNDS, MUCH_BETTER = 4, 0.7
 # As a share of a parameter's scatter: the step for its derivatives.
 NUDGE = 0.001
@@ -48,11 +48,22 @@ class Shape(NamedTuple):
     """How far its legs leave the plane in opposite ways, per unit of height."""
 
 
-# What is expected before a curve is seen, and the scatter about that among magnetic field lines.
-USUAL = np.array(Shape(tilt=0.0, opening=np.pi))
-SCATTER = np.array(Shape(tilt=0.9, opening=0.8, stretch=0.15, skew=0.2, twist=0.1))
+# What is expected before a curve is seen, and the scatter about that among simulated field lines. Their stretch is
+# 0.2 ± 0.1. Real loops may be rounder, so a circle is kept within the scatter.
+USUAL = np.array(Shape(tilt=0.0, opening=np.pi, stretch=0.14))
+SCATTER = np.array(Shape(tilt=0.8, opening=0.9, stretch=0.15, skew=0.13, twist=0.12))
+# How many of the parameters a circle has.
+OF_A_CIRCLE = 2
 CIRCLES = np.array([Shape(tilt, opening) for tilt in TILTS for opening in OPENINGS])
-LEAST, MOST = Shape(-np.pi / 2, OPENINGS[0]), Shape(np.pi / 2, OPENINGS[-1])
+LEAST, MOST = Shape(-np.pi / 2, OPENINGS[0], -1, -1, -1), Shape(np.pi / 2, OPENINGS[-1], 1, 1, 1)
+
+
+class Fit(NamedTuple):
+    """A shape, and how well it matches a curve."""
+
+    shape: Shape
+    misfit: float
+    """The root-mean-square distance from the curve, as a share of the curve's length."""
 
 
 class Arc(NamedTuple):
@@ -60,8 +71,6 @@ class Arc(NamedTuple):
 
     shape: Shape
     points: np.ndarray
-    misfit: float
-    """The root-mean-square distance from the curve, as a share of the curve's length."""
     point_errors: np.ndarray
     length_error: float
     height_error: float
@@ -132,29 +141,43 @@ class Sight:
         return np.column_stack([lengths(points), height, np.abs(shapes[:, 0]), points.reshape(len(shapes), -1)])
 
 
-def fit_arc(sight: Sight) -> Arc:
-    """Fit the tilt and the opening angle. The errors allow for all that `Shape` describes, and for hidden feet."""
+def fit_circle(sight: Sight) -> Fit:
+    """Fit the tilt and the opening angle of a circular arc."""
     misfits = np.linalg.norm(sight.misses(CIRCLES, FEW_POINTS), axis=1)
     chi_squared = (misfits / _noise(misfits.min())) ** 2 + np.sum(((CIRCLES - USUAL) / SCATTER) ** 2, axis=1)
-    best, misfit = CIRCLES[chi_squared.argmin()], misfits.min()
-    for _ in range(ROUNDS):
-        noise = _noise(misfit)
-        best = _best_circle(sight, best, noise)
-        misfit = float(np.linalg.norm(sight.misses(best[None])))
-        if _noise(misfit) > MUCH_BETTER * noise:
-            break
+    return _refined(sight, Fit(Shape(*CIRCLES[chi_squared.argmin()]), misfits.min()), OF_A_CIRCLE)
 
-    variances = _variances_of_freer_shape(sight, best, _noise(misfit))
+
+def fit_arc(sight: Sight, circle: Fit) -> Arc:
+    """Free the circle's shape, if that fits much better. The errors allow for any `Shape`, and for hidden feet."""
+    freer = _refined(sight, circle, len(USUAL))
+    shape, misfit = freer if _is_much_better(freer, circle) else circle
+
+    variances = _variances(sight, np.array(shape), _noise(misfit))
     length_variance, height_variance, tilt_variance = variances[:3]
     point_variances = variances[3:].reshape(-1, 3).sum(axis=1)
 
     # An end that is really a little above the surface lies nearer to the observer: much nearer, at the limb.
     foot_variances = np.sum((sight.ends(MOSS_HEIGHT) - sight.ends()) ** 2, axis=1)
     point_errors = np.sqrt(point_variances + np.linspace(foot_variances[0], foot_variances[1], ARC_POINTS))
-    [points] = sight.arches(best[None])
+    [points] = sight.arches(np.array([shape]))
     length_variance = max(length_variance + foot_variances.sum(), (LEAST_ERROR * arc_lengths(points)[-1]) ** 2)
     errors = np.sqrt([length_variance, height_variance + MOSS_HEIGHT**2, tilt_variance])
-    return Arc(Shape(*best), points, misfit, point_errors, *errors)
+    return Arc(shape, points, point_errors, *errors)
+
+
+def _refined(sight: Sight, fit: Fit, free: int) -> Fit:
+    """Fit the first so many parameters. The better the fit, the less the usual shape counts, so it is repeated."""
+    for _ in range(ROUNDS):
+        shape = _best_shape(sight, fit.shape, free, _noise(fit.misfit))
+        fit, earlier = Fit(shape, float(np.linalg.norm(sight.misses(np.array([shape]))))), fit
+        if not _is_much_better(fit, earlier):
+            break
+    return fit
+
+
+def _is_much_better(fit: Fit, other: Fit) -> bool:
+    return _noise(fit.misfit) < MUCH_BETTER * _noise(other.misfit)
 
 
 def _noise(misfit: float) -> float:
@@ -174,22 +197,26 @@ def _residuals(sight: Sight, shape: np.ndarray, noise: float) -> tuple[np.ndarra
     return terms[0], (terms[1:] - terms[0]).T / (NUDGE * SCATTER)
 
 
-def _best_circle(sight: Sight, start: np.ndarray, noise: float) -> np.ndarray:
+def _best_shape(sight: Sight, start: Shape, free: int, noise: float) -> Shape:
     @cache
-    def at(tilt: float, opening: float) -> tuple[np.ndarray, np.ndarray]:
-        return _residuals(sight, np.clip(Shape(tilt, opening), LEAST, MOST), noise)
+    def at(*values: float) -> tuple[np.ndarray, np.ndarray]:
+        return _residuals(sight, np.clip(Shape(*values), LEAST, MOST), noise)
 
-    angles, *_ = optimize.leastsq(
-        lambda angles: at(*angles)[0], start[:2], Dfun=lambda angles: at(*angles)[1][:, :2], ftol=0.01, full_output=True
+    best, *_ = optimize.leastsq(
+        lambda values: at(*values)[0],
+        start[:free],
+        Dfun=lambda values: at(*values)[1][:, :free],
+        ftol=0.01,
+        full_output=True,
     )
-    return np.clip(Shape(*angles), LEAST, MOST)
+    return Shape(*np.clip(Shape(*best), LEAST, MOST))
 
 
-def _variances_of_freer_shape(sight: Sight, circle: np.ndarray, noise: float) -> np.ndarray:
-    """Tell how far from the circle's the `Sight.measures` of a real loop may lie, to first order in its shape."""
-    residuals, jacobian = _residuals(sight, circle, noise)
+def _variances(sight: Sight, shape: np.ndarray, noise: float) -> np.ndarray:
+    """Tell how far from a shape's the `Sight.measures` of the real loop may lie, to first order."""
+    residuals, jacobian = _residuals(sight, shape, noise)
     covariance = np.linalg.inv(jacobian.T @ jacobian)
     shift = -covariance @ jacobian.T @ residuals
-    measures = sight.measures(_nudged(circle))
+    measures = sight.measures(_nudged(shape))
     slopes = (measures[1:] - measures[0]) / (NUDGE * SCATTER[:, None])
     return (shift @ slopes) ** 2 + np.sum(slopes * (covariance @ slopes), axis=0)

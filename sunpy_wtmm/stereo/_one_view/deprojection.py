@@ -13,7 +13,7 @@ from ...exceptions import WTMMWarning
 from ...loopset import LoopSet, geometry_of, require_loops
 from ...loopset3d import LoopSet3D
 from .._geometry.epipolar import require_sight_lines
-from .arcs import Arc, Sight, fit_arc
+from .arcs import Arc, Fit, Sight, fit_arc, fit_circle
 
 # The functions whose curves nobody has vouched for.
 AUTOMATIC = ("detect_loops", "detect_edges", "track_loops")
@@ -47,8 +47,8 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
     Estimate the shape in space of loops that only one observer saw.
 
     The two ends of a curve are put on the surface. The circular arc between them is then tilted and opened until it
-    looks like the curve. The errors allow for real loops being taller or flatter than a circle, skewed and twisted;
-    they are typically a tenth of the length.
+    looks like the curve. Where that fits much better, the arc is also made taller or flatter, skewed and twisted. One
+    view cannot tell all of these apart, which leaves an error of typically a tenth of the length.
 
     Parameters
     ----------
@@ -99,9 +99,9 @@ def deproject_loops(loops: LoopSet) -> LoopSet3D:
             sight
         )
         if objection is None:
-            arc = _with_doubt(fit_arc(sight), whole)
-            objection = _objection_to_arc(arc)
-        arcs.append(None if objection else arc)
+            circle = fit_circle(sight)
+            objection = _objection_to_circle(circle)
+        arcs.append(None if objection else _with_doubt(fit_arc(sight, circle), whole))
         statuses.append(objection or FITTED)
 
     frame = HeliographicStonyhurst(obstime=view.obstime, rsun=solar_radius(view))
@@ -160,10 +160,11 @@ def _objection_to_ends(pixels: np.ndarray, shape: tuple[int, int], whole: float,
     return "a fragment: an end is probably no foot" if whole < LIKELY_WHOLE else None
 
 
-def _objection_to_arc(arc: Arc) -> str | None:
-    if arc.misfit > WORST_MISFIT:
+def _objection_to_circle(circle: Fit) -> str | None:
+    """Judge by the circle, since a freer shape would fit a fragment too."""
+    if circle.misfit > WORST_MISFIT:
         return "no arc fits"
-    return "a fragment: it bends too little" if arc.shape.opening < LEAST_OPENING else None
+    return "a fragment: it bends too little" if circle.shape.opening < LEAST_OPENING else None
 
 
 def _as_curves(arcs: list[Arc | None], statuses: list[str], rotation: np.ndarray) -> Curves:

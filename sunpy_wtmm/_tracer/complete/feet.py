@@ -24,7 +24,7 @@ from ..classify.samples import (
     tree_of,
 )
 from ..search.candidates import Candidate, Tracer
-from ..search.tubes import ERROR, FLUX, SIGMA, X, Y
+from ..search.tubes import ERROR, FLUX, SIGMA
 from .growth import ENDS_SOON, GOES_ON, LOG_MISS, is_on_data
 from .tips import Tips, in_steps
 
@@ -62,12 +62,10 @@ def by_loop(odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def is_cut_off(loops: Sequence[Candidate], tracer: Tracer) -> np.ndarray:
     """Tell which ends are at the border of the image, or at a gap in it."""
-    ends, behind = (
-        np.array([complex(loop.tube[X, at], loop.tube[Y, at]) for loop in loops for at in places])
-        for places in ((0, -1), (1, -2))
-    )
+    samples = Samples.along(loops)
+    ends = samples.position[samples.tips]
     around = ends[:, None] + CUT_OFF * tracer.grid.unit * np.exp(0.25j * np.pi * np.arange(8))
-    ahead = ends + CUT_OFF_AHEAD * tracer.grid.unit * np.exp(1j * np.angle(ends - behind))
+    ahead = ends + CUT_OFF_AHEAD * tracer.grid.unit * _outwards(samples)
     return np.count_nonzero(~is_on_data(np.column_stack([around, ahead]), tracer.grid.outside), axis=1) > 0
 
 

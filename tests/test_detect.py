@@ -20,6 +20,7 @@ from drawn import (
     with_data,
 )
 from scipy import ndimage
+from scipy.spatial import cKDTree
 from scipy.special import ndtr
 
 import sunpy_wtmm as wtmm
@@ -37,6 +38,15 @@ def test_axis_width_and_brightness(sigma, noise):
     assert_finds(loops, ARCS[:1], smap)
     assert u.allclose(loops.summary["width"], FWHM * sigma * PIXEL, rtol=0.08)
     assert u.allclose(loops.summary["brightness"], 120 * u.DN, rtol=0.08)
+
+
+@pytest.mark.parametrize("peak", [60, 400])
+@pytest.mark.parametrize("radius", [5, 8, 12])
+def test_an_evenly_filled_tube_is_one_loop(radius, peak):
+    from_axis = cKDTree(ARCS[0]).query(np.stack([X, Y], axis=-1))[0]
+    depth = np.sqrt(np.clip(1 - (from_axis / radius) ** 2, 0, 1))
+    smap = noisy_map(peak * ndimage.gaussian_filter(depth, 0.8))
+    assert_finds(wtmm.detect_loops(smap), ARCS[:1], smap, offset=0.5)
 
 
 def test_thin_and_wide_loops_in_one_call_and_the_range_of_widths():

@@ -55,11 +55,12 @@ def simulated(
     return Scene(rng.poisson(image * exposure) + rng.normal(0, 2, light.shape), pixel, axes, has_feet=True)
 
 
-def plain(seed: int, fading: float = 0.0) -> Scene:
+def plain(seed: int, fading: float = 0.0, filled: bool = False) -> Scene:
     """
     Draw a few straight lines and circular arcs on a simple background, as one does to try a program out.
 
     From one end to the other, each dims by e to the power of ``fading``.
+    They are Gaussian across, unless evenly ``filled``.
     """
     rng = np.random.default_rng([seed, 13])
     pixel, side = PLAIN_VIEWS[seed % len(PLAIN_VIEWS)]
@@ -73,7 +74,8 @@ def plain(seed: int, fading: float = 0.0) -> Scene:
         if rng.random() < 0.15:
             peak *= np.abs(along) / 2
         sigma = min(0.85 * 10 ** rng.random(), length / 20 + BLUR) * min(1, 1.2 / pixel)
-        _draw(light, axis, peak, max(sigma, BLUR) * _widening(rng, len(axis)))
+        draw = _draw_filled if filled else _draw
+        draw(light, axis, peak, max(sigma, BLUR) * _widening(rng, len(axis)))
         axes.append(axis)
     exposure = rng.choice([1, 1, 4, 1e6])
     background = 300 * _shadows(rng, side, 0.4)
@@ -222,6 +224,17 @@ def _draw(image: np.ndarray, axis: np.ndarray, peak: np.ndarray, sigma: np.ndarr
     """Add a tube with a Gaussian cross-section."""
     tube = np.array(np.broadcast_arrays(*axis.T, sigma, peak * sigma, 0.0))
     add_tube(Band(image, image, image, image, step=1.0, sigma=0.0), tube, 1.0)
+
+
+def _draw_filled(image: np.ndarray, axis: np.ndarray, peak: np.ndarray, sigma: np.ndarray) -> None:
+    """Add an evenly filled cylinder whose light has this σ, as a row of blurred slices."""
+    radius = 2 * np.sqrt(np.maximum(sigma**2 - BLUR**2, 0))
+    normal = np.gradient(axis, axis=0)[:, ::-1] * [1, -1]
+    # As shares of the radius, at most a pixel apart.
+    offsets = np.linspace(-1, 1, int(2 * radius.max()) + 4)[1:-1]
+    depths = np.sqrt(1 - offsets**2)
+    for offset, share in zip(offsets, depths / depths.sum(), strict=True):
+        _draw(image, axis + offset * radius[:, None] * normal, share * peak * sigma / BLUR, BLUR)
 
 
 def _blurred(image: np.ndarray, sigma: float) -> np.ndarray:

@@ -16,6 +16,9 @@ IN_QUIET_SUN, IN_ACTIVE_REGIONS = 90, 360
 # The classifiers of samples also learn from so many regions in fine pixels, and further threads and plain scenes.
 # Without the plain ones, they take a faint loop that crosses bright ones for a thread that is lost in a mat.
 FINE_REGIONS, FURTHER_THREADS, FURTHER_PLAIN = 300, 800, 600
+# And from so many plain scenes of evenly filled tubes. All other loops are Gaussian, and a clear one that is not would
+# be rejected.
+FILLED = 400
 # The growth learns from so many more, and the feet from the first of these. On the scenes above alone, both would learn
 # their examples by heart.
 FURTHER, FURTHER_FOR_FEET = 12_000, 1200
@@ -94,6 +97,8 @@ def scenes_for_samples(share: float = 1.0) -> Iterator[Scene]:
         yield drawing.simulated(first_seed + seed, views=drawing.FINE_VIEWS).anywhere(rng)
     for seed in _some(range(FURTHER_PLAIN), share):
         yield drawing.plain(FIRST_FURTHER_SEED + seed).anywhere(rng)
+    for seed in _some(range(FILLED), share):
+        yield drawing.plain(FIRST_FURTHER_SEED + FURTHER_PLAIN + seed, filled=True).anywhere(rng)
     for seed in _some(range(FURTHER_THREADS), share):
         yield drawing.threads(THREADS + seed).anywhere(rng)._replace(weight=THREAD_WEIGHT)
 

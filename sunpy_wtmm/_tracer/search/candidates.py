@@ -40,9 +40,10 @@ HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.0
 # Thresholds and tolls fall with this power of the sensitivity. The classifier does the rest.
 SENSITIVITY_POWER = 0.25
 # The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.
-TIERS = 1.25 ** np.arange(24, -4, -1.0)
-# A lone thin loop has more contrast in a wide band, which would fit it badly. So each waits this much longer.
-HANDICAP = 1.35
+TIERS = np.append(1.25 ** np.arange(24, -4, -1.0), 0)
+# A wide band would take a bundle for one loop, and leave nothing of its strands. So each waits this much longer. With
+# a still longer wait, the thin bands break wide loops into scraps; all the sooner in subdivided pixels.
+HANDICAP, HANDICAP_IF_SUBDIVIDED = 1.8, 1.35
 # In units of a band's σ: a tube's first and greatest σ, and the share of the last at which it moves up a band.
 FIRST_SIGMA, MOST_SIGMA, FILLS_BAND = 0.9, 2.0, 0.9
 # In the Map's pixels: the least σ of any telescope's blur, and the usual one.
@@ -83,6 +84,7 @@ class Tracer:
         self.grid, self.threads = grid, threads
         self._transform = Transform(grid.gaps, quantum, threads)
         self._ease = sensitivity**-SENSITIVITY_POWER
+        self._handicap = HANDICAP if grid.pixel == 1 else HANDICAP_IF_SUBDIVIDED
         # In fine pixels the second band takes the place of the first, which serves for short loops only.
         self._first_band = int(grid.unit > 1)
         analysed = self._transform.of_image(image, widest / WIDEST_BAND, halved=grid.unit > 1)
@@ -146,7 +148,7 @@ class Tracer:
             queues.append((index, stride, Seeds(band, maxima, self._occupancy, least_contrast, rules, self.threads)))
         found = []
         for tier, (index, stride, seeds) in itertools.product(TIERS, queues):
-            while path := seeds.next_path(tier * HANDICAP**index, least_score):
+            while path := seeds.next_path(tier * self._handicap**index, least_score):
                 points, score = path
                 tube = np.zeros((ROWS, points.shape[1]))
                 tube[X], tube[Y], tube[SIGMA] = *points, FIRST_SIGMA * self.blurs[index]

@@ -40,7 +40,7 @@ HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.0
 # Thresholds and tolls fall with this power of the sensitivity. The classifier does the rest.
 SENSITIVITY_POWER = 0.25
 # The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.
-TIERS = np.append(1.25 ** np.arange(24, -4, -1.0), 0)
+TIERS = [1.25**power for power in range(24, -4, -1)] + [0.0]
 # A wide band would take a bundle for one loop, and leave nothing of its strands. So each waits this much longer. With
 # a still longer wait, the thin bands break wide loops into scraps; all the sooner in subdivided pixels.
 HANDICAP, HANDICAP_IF_SUBDIVIDED = 1.8, 1.35

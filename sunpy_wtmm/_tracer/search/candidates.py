@@ -41,9 +41,10 @@ HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.0
 SENSITIVITY_POWER = 0.25
 # The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.
 TIERS = [1.25**power for power in range(24, -4, -1)] + [0.0]
-# A wide band would take a bundle for one loop, and leave nothing of its strands. So each waits this much longer. With
-# a still longer wait, the thin bands break wide loops into scraps; all the sooner in subdivided pixels.
-HANDICAP, HANDICAP_IF_SUBDIVIDED = 1.8, 1.35
+# A wide band would take a bundle for one loop, and leave nothing of its strands. So each needs this share more
+# contrast than the one before. With still more, the thin bands break wide loops into scraps. The share is for pixels of
+# the usual size: finer ones show more strands and get more, coarser ones less.
+HANDICAP = 0.8
 # In units of a band's σ: a tube's first and greatest σ, and the share of the last at which it moves up a band.
 FIRST_SIGMA, MOST_SIGMA, FILLS_BAND = 0.9, 2.0, 0.9
 # In the Map's pixels: the least σ of any telescope's blur, and the usual one.
@@ -84,7 +85,7 @@ class Tracer:
         self.grid, self.threads = grid, threads
         self._transform = Transform(grid.gaps, quantum, threads)
         self._ease = sensitivity**-SENSITIVITY_POWER
-        self._handicap = HANDICAP if grid.pixel == 1 else HANDICAP_IF_SUBDIVIDED
+        self._handicap = 1 + HANDICAP * grid.unit / grid.pixel
         # In fine pixels the second band takes the place of the first, which serves for short loops only.
         self._first_band = int(grid.unit > 1)
         analysed = self._transform.of_image(image, widest / WIDEST_BAND, halved=grid.unit > 1)

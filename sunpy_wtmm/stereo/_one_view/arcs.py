@@ -49,7 +49,7 @@ class Shape(NamedTuple):
 
 
 # What is expected before a curve is seen, and the scatter about that among simulated field lines. Their stretch is
-# 0.2 ± 0.1. Real loops may be rounder, so a circle is kept within the scatter.
+# 0.2 ± 0.1, but real loops may be rounder. With 0.14 ± 0.15, a circle is within the scatter too.
 USUAL = np.array(Shape(tilt=0.0, opening=np.pi, stretch=0.14))
 SCATTER = np.array(Shape(tilt=0.8, opening=0.9, stretch=0.15, skew=0.13, twist=0.12))
 # How many of the parameters a circle has.

@@ -125,8 +125,9 @@ def _best_first(loops: list[Candidate], least_score: float) -> list[Candidate]:
 
 def _feet(loops: list[Candidate], tracer: Tracer, networks: Networks) -> tuple[np.ndarray, np.ndarray]:
     """Give the log odds that each loop's two ends are feet, and the probability that it is whole."""
-    odds = networks.feet.answer(end_features(loops, tracer, networks.growth))
-    odds[:, is_cut_off(loops, tracer)] = -np.inf
+    samples = Samples.along(loops)
+    odds = networks.feet.answer(end_features(samples, tracer, networks.growth))
+    odds[:, is_cut_off(samples, tracer.grid)] = -np.inf
     foot_odds, whole_odds = by_loop(odds)
     return foot_odds, special.expit(whole_odds.astype(float))
 

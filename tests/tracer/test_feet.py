@@ -4,6 +4,7 @@ from drawn import arc, line, noisy_map, piece
 
 from sunpy_wtmm._image import clean_image
 from sunpy_wtmm._tracer.axes import fitted_networks
+from sunpy_wtmm._tracer.classify.samples import Samples
 from sunpy_wtmm._tracer.complete.feet import end_features
 from sunpy_wtmm.detect import prepare_tracer
 
@@ -13,7 +14,8 @@ def describe():
     tracer, _ = prepare_tracer(clean_image(noisy_map(np.zeros((200, 224)))), 1, 10, 1.0, 1)
 
     def describe(*curves):
-        return end_features([piece(curve, error=1.0) for curve in curves], tracer, fitted_networks().growth)
+        samples = Samples.along([piece(curve, error=1.0) for curve in curves])
+        return end_features(samples, tracer, fitted_networks().growth)
 
     return describe
 

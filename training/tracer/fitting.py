@@ -18,6 +18,7 @@ import numpy as np
 from sunpy_wtmm._network import Network
 from sunpy_wtmm._runtime.threads import thread_count
 from sunpy_wtmm._tracer.axes import Networks
+from sunpy_wtmm._tracer.classify.samples import Samples
 from sunpy_wtmm._tracer.complete.feet import end_features, is_cut_off
 from sunpy_wtmm._tracer.search.candidates import FINALLY
 
@@ -137,7 +138,9 @@ def _foot_examples(case: Case, networks: Networks, gauss: np.ndarray | None = No
     answers, weights = (
         feet.drawn_answers(curves, case.scene.loops) if gauss is None else feet.real_answers(curves, gauss)
     )
-    return [(end_features(loops, case.tracer, networks.growth), answers, weights * ~is_cut_off(loops, case.tracer))]
+    along = Samples.along(loops)
+    features = end_features(along, case.tracer, networks.growth)
+    return [(features, answers, weights * ~is_cut_off(along, case.tracer.grid))]
 
 
 def _groups(folder: Path) -> Iterator[list[Case]]:

@@ -23,6 +23,7 @@ from ..classify.samples import (
     read_bands,
     tree_of,
 )
+from ..grid import Grid
 from ..search.candidates import Candidate, Tracer
 from ..search.tubes import ERROR, FLUX, SIGMA
 from .growth import ENDS_SOON, GOES_ON, LOG_MISS, is_on_data
@@ -41,13 +42,12 @@ END_STRETCH = 6
 RETRACED_AT = (0.1, 0.3, 0.6, 1.0)
 
 
-def end_features(loops: Sequence[Candidate], tracer: Tracer, growth: Network) -> dict[str, np.ndarray]:
+def end_features(samples: Samples, tracer: Tracer, growth: Network) -> dict[str, np.ndarray]:
     """Describe both ends of each loop, first its start. Each end has its own features, its partner's and its loop's."""
-    samples = Samples.along(loops)
     length = (samples.last - samples.first)[samples.tips] * PACE * samples.inherited("scale")[samples.tips]
     own_levels, loop_levels = _levels(samples, length, tracer)
     own_shape, loop_shape = _shape(samples, length, tracer.grid.unit)
-    own = own_levels | own_shape | _surroundings(samples, tracer) | _retraced(loops, tracer, growth)
+    own = own_levels | own_shape | _surroundings(samples, tracer) | _retraced(samples.candidates, tracer, growth)
     own |= _neighbouring_ends(samples, length, tracer.grid.unit)
     partner = np.arange(len(length)) ^ 1
     return own | {f"{name}, other end": values[partner] for name, values in own.items()} | loop_levels | loop_shape
@@ -60,13 +60,12 @@ def by_loop(odds: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return foot_odds, whole_odds.min(axis=1)
 
 
-def is_cut_off(loops: Sequence[Candidate], tracer: Tracer) -> np.ndarray:
+def is_cut_off(samples: Samples, grid: Grid) -> np.ndarray:
     """Tell which ends are at the border of the image, or at a gap in it."""
-    samples = Samples.along(loops)
     ends = samples.position[samples.tips]
-    around = ends[:, None] + CUT_OFF * tracer.grid.unit * np.exp(0.25j * np.pi * np.arange(8))
-    ahead = ends + CUT_OFF_AHEAD * tracer.grid.unit * _outwards(samples)
-    return np.count_nonzero(~is_on_data(np.column_stack([around, ahead]), tracer.grid.outside), axis=1) > 0
+    around = ends[:, None] + CUT_OFF * grid.unit * np.exp(0.25j * np.pi * np.arange(8))
+    ahead = ends + CUT_OFF_AHEAD * grid.unit * _outwards(samples)
+    return np.count_nonzero(~is_on_data(np.column_stack([around, ahead]), grid.outside), axis=1) > 0
 
 
 def _levels(samples: Samples, length: np.ndarray, tracer: Tracer) -> tuple[dict[str, np.ndarray], ...]:

@@ -11,7 +11,7 @@ from scipy import fft, ndimage, special
 from scipy.spatial.distance import cdist
 from scipy.spatial.transform import Rotation
 
-from sunpy_wtmm._curves import evenly_spaced
+from sunpy_wtmm._curves import directions, evenly_spaced
 from sunpy_wtmm._tracer.search.tubes import add_tube
 from sunpy_wtmm._wavelets.directional import Band
 
@@ -229,7 +229,7 @@ def _draw(image: np.ndarray, axis: np.ndarray, peak: np.ndarray, sigma: np.ndarr
 def _draw_filled(image: np.ndarray, axis: np.ndarray, peak: np.ndarray, sigma: np.ndarray) -> None:
     """Add an evenly filled cylinder whose light has this σ, as a row of blurred slices."""
     radius = 2 * np.sqrt(np.maximum(sigma**2 - BLUR**2, 0))
-    normal = np.gradient(axis, axis=0)[:, ::-1] * [1, -1]
+    normal = directions(axis, 1)[:, ::-1] * [1, -1]
     # As shares of the radius, at most a pixel apart.
     offsets = np.linspace(-1, 1, int(2 * radius.max()) + 4)[1:-1]
     depths = np.sqrt(1 - offsets**2)

@@ -17,8 +17,10 @@ from sunpy_wtmm.stereo._from_curves.features import PairEvidence
 from sunpy_wtmm.stereo._from_curves.matching import one_to_one
 from sunpy_wtmm.stereo._from_images.features import Evidence
 from sunpy_wtmm.stereo._from_images.matching import choose
+from sunpy_wtmm.stereo._from_images.nodes import NODE_WEIGHTS
+from sunpy_wtmm.stereo._from_images.rectified import SIGMAS
 from training import guided as guided_fit
-from training.stereo.fit import stereo_pair
+from training.stereo.examples import stereo_pair
 from training.stereo.scenes import AIA, EUVI, scene
 
 # The kind of scene, degrees apart, and the two pixel sizes.
@@ -44,8 +46,9 @@ def stereo() -> None:
     Count the right curves among those that each network keeps, and among as many that a rule likes best.
 
     The rule for pairs takes those that leave least of both curves over; that for images, those most alike in both.
+    The rule for nodes believes those whose profiles are alike, in the best band and at the best level.
     """
-    counts = defaultdict(list)
+    counts, nodes = defaultdict(list), []
     for kind, separation, pixels in SCENES:
         for seed in range(1, 4):
             truth = scene(kind, seed, separation, pixels)
@@ -58,13 +61,22 @@ def stereo() -> None:
             is_right = truth.identify(pair.baseline.to_stonyhurst(pair.candidates.fits.points))[0] >= 0
             counts[PairEvidence].append([len(kept), is_right[kept].sum(), len(liked), is_right[liked].sum()])
 
-            kept = choose(in_images, probabilities(in_images), 0.5)
+            curves, odds = pair.baseline.to_stonyhurst(in_images.fits.points), in_images.node_odds()
+            unlike = [in_images.of_nodes[f"unlike {band}"] for band in range(len(SIGMAS))]
+            nodes.append(np.reshape([truth.right_points(curves), odds, *unlike], (2 + len(unlike), -1)))
+
+            kept = choose(in_images, probabilities(in_images.knowing(odds)), 0.5)
             liked = choose(in_images, np.exp(-in_images.features["unlike"]), 0)[: len(kept)]
-            is_right = truth.identify(pair.baseline.to_stonyhurst(in_images.fits.points))[0] >= 0
+            is_right = truth.identify(curves)[0] >= 0
             counts[Evidence].append([len(kept), is_right[kept].sum(), len(liked), is_right[liked].sum()])
     for case, rows in counts.items():
         size, totals = load_network(case.weights).size, np.sum(rows, axis=0)
         print("{}, {} weights: keeps {}, {} right; rule {}, {} right".format(case.weights.stem, size, *totals))
+
+    is_right, odds, *unlike = np.concatenate(nodes, axis=1)
+    by_rule = min(np.mean((each < level) != is_right) for each in unlike for level in np.percentile(each, range(100)))
+    size, by_network = load_network(NODE_WEIGHTS).size, np.mean((odds > 0) != is_right)
+    print(f"nodes, {size} weights: wrong for {by_network:.2f} of {len(odds)}; rule {by_rule:.2f}")
 
 
 if __name__ == "__main__":

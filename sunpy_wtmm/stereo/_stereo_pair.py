@@ -15,7 +15,7 @@ from ._from_curves.candidates import Candidates, aligned_views, find_candidates
 from ._from_curves.features import PairEvidence
 from ._from_curves.matching import Matches, one_to_one
 from ._from_images.features import Evidence
-from ._from_images.matching import ImagePair, choose
+from ._from_images.matching import ImagePair, choose, without_doubtful_ends
 from ._geometry.epipolar import Baseline
 from ._geometry.views import View
 
@@ -76,12 +76,14 @@ class StereoPair:
         """Look for each loop in the other view's image."""
         if (evidence := self.evidence()) is None:
             return Matches()
-        scores = probabilities(evidence)
+        node_odds = evidence.node_odds()
+        scores = probabilities(evidence.knowing(node_odds))
         chosen = choose(evidence, scores, least)
         if not len(chosen):
             return Matches()
+        believed = without_doubtful_ends(evidence.fits, node_odds)
         # A lone leg scores low, but one that continues a chosen curve in both images is vouched for by that.
-        fits = self._images.extended(evidence, chosen)
+        fits = self._images.extended(believed, evidence, chosen)
         indices = evidence.traced_as(chosen)
         return Matches(fits, indices, scores[chosen], self._images.is_backwards(fits.points, indices[0]))
 

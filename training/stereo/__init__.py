@@ -1,1 +1,1 @@
-"""Fits the two networks of `reconstruct_loops`. Start at ``__main__``."""
+"""Fits the three networks of `reconstruct_loops`. Start at ``__main__``."""

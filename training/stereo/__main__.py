@@ -1,5 +1,5 @@
 """
-Fit the network for pairs of curves, and then the one for curves in the images. Run this after the tracer's fit.
+Fit the networks for pairs of curves, and for nodes and curves in the images. Run this after the tracer's fit.
 
     python -m training.stereo [FOLDER]
 
@@ -11,9 +11,12 @@ from pathlib import Path
 
 from sunpy_wtmm.stereo._from_curves.features import PairEvidence
 from sunpy_wtmm.stereo._from_images.features import Evidence
+from sunpy_wtmm.stereo._from_images.nodes import NODE_WEIGHTS
 
-from .fit import fit, scenes
+from .examples import scenes
+from .fit import fit
 
-for_pairs, for_images = fit(scenes(Path(sys.argv[1]) if sys.argv[1:] else None))
-for_pairs.write(PairEvidence.weights)
-for_images.write(Evidence.weights)
+networks = fit(scenes(Path(sys.argv[1]) if sys.argv[1:] else None))
+networks.pairs.write(PairEvidence.weights)
+networks.nodes.write(NODE_WEIGHTS)
+networks.images.write(Evidence.weights)

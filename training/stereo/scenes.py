@@ -151,10 +151,10 @@ class Scene:
 
     def identify(self, curves: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
         """Name the loop that each curve in space follows, or give -1. Give also each point's distance from it."""
-        pixel = MM_PER_ARCSEC * max(smap.scale[0].to_value(u.arcsec / u.pix) for smap in self.maps)
         names, misses = np.full(len(curves), -1), [np.full(len(curve), np.inf) for curve in curves]
-        if self.views and len(curves) and self.kind not in STRANGERS:
-            names = _seen_on(curves, self.views, pixel)
+        if self._shares_loops and len(curves):
+            shares = np.array([near.mean(axis=1) for near in _seen_on(curves, self.views, self._pixel)])
+            names = np.where(shares.max(axis=1) >= RIGHT_SHARE, shares.argmax(axis=1), -1)
             for name in set(names.tolist()) - {-1}:
                 loop = cKDTree(evenly_spaced(self.views[0].loops_3d[name].cartesian.xyz.to_value(u.Mm).T, 0.05))
                 for index in np.flatnonzero(names == name):
@@ -166,8 +166,27 @@ class Scene:
                 misses[index] = min(
                     (np.abs(height - each.under(curve, each.heights)) for each in self.layers), key=np.median
                 )
-        depth = NEAR_IN_PARALLAX * pixel / np.sin(np.radians(self.separation))
-        return np.where([np.mean(each < depth) >= RIGHT_SHARE for each in misses], names, -1), misses
+        return np.where([np.mean(each < self._depth) >= RIGHT_SHARE for each in misses], names, -1), misses
+
+    def right_points(self, curves: np.ndarray) -> np.ndarray:
+        """Tell which points of equally long curves lie on one loop in both views, or on a layer."""
+        if self._shares_loops:
+            return np.any(_seen_on(curves, self.views, self._pixel), axis=1)
+        return np.less(self.identify(curves)[1], self._depth)
+
+    @property
+    def _shares_loops(self) -> bool:
+        return bool(self.views) and self.kind not in STRANGERS
+
+    @property
+    def _pixel(self) -> float:
+        """The coarser one, in Mm."""
+        return MM_PER_ARCSEC * max(smap.scale[0].to_value(u.arcsec / u.pix) for smap in self.maps)
+
+    @property
+    def _depth(self) -> float:
+        """In Mm: how far from the truth a point is still right."""
+        return NEAR_IN_PARALLAX * self._pixel / np.sin(np.radians(self.separation))
 
 
 def scene(kind: str, seed: int, separation: float, pixels: tuple[float, float], count: int = 24) -> Scene:
@@ -226,7 +245,8 @@ def _photograph(telescope: Telescope, layers: list[Layer], noise: float, rng: np
     return sunpy.map.Map(light.astype(np.float32), header)
 
 
-def _seen_on(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion], pixel: float) -> np.ndarray:
+def _seen_on(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion], pixel: float) -> list[np.ndarray]:
+    """Tell, for each curve, which of its points lie on each loop in both views."""
     coords = stonyhurst(np.concatenate(curves), views[0].map.date)
     near = np.ones((len(views[0].loops), len(coords)), bool)
     for view in views:
@@ -237,6 +257,4 @@ def _seen_on(curves: Sequence[np.ndarray], views: Sequence[SimulatedRegion], pix
             # Most points are ruled out by the first view, or by the loop's box, which is much faster.
             row &= np.all((points > axis.min(axis=0) - reach) & (points < axis.max(axis=0) + reach), axis=1)
             row[row] = cKDTree(axis).query(points[row], distance_upper_bound=reach)[0] < reach
-    parts = np.split(near, np.cumsum([len(curve) for curve in curves])[:-1], axis=1)
-    shares = np.array([part.mean(axis=1) for part in parts])
-    return np.where(shares.max(axis=1) >= RIGHT_SHARE, shares.argmax(axis=1), -1)
+    return np.split(near, np.cumsum([len(curve) for curve in curves])[:-1], axis=1)

@@ -1,6 +1,6 @@
 """Features from the images: whether a curve in space lies on the same structure in both, and on none that is taken."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, Self
@@ -9,18 +9,19 @@ import numpy as np
 from scipy import sparse, special
 
 from ..._curves.stacked import lengths
+from ..._network import Network, load_network
 from .._classifier import WEIGHTS
 from .._context_features import direction_features
 from .._geometry.epipolar import Baseline
-from .._geometry.fitting import Fits
+from .._geometry.fitting import NODES, Fits
 from .._shape_features import Features, shape_features
 from .depth_search import ACROSS, Finds
+from .nodes import NODE_WEIGHTS, node_features, summed_up
 from .overlaps import shares_on, squares
 from .rectified import SIGMAS, Rectified
-from .refinement import RIDGE_ERROR, likeness, profiles, smoothed
+from .refinement import RIDGE_ERROR, SAME, likeness, profiles, smoothed
+from .tracing import Tracing
 
-# One less the likeness, from which on two profiles are as good as equal.
-SAME = 0.02
 # Curves are rivals if this share of one lies on the other in one view only, and twins if it does in both.
 OVERLAP = 0.35
 
@@ -37,18 +38,21 @@ class Evidence:
     """For each view, the share of each curve that lies on each other one."""
     traced: list[sparse.csr_array]
     """For each view, the share of each curve that lies on each traced loop."""
+    of_nodes: Features
+    """The features that differ from node to node."""
 
     @classmethod
     def gather(
         cls,
         baseline: Baseline,
         images: list[Rectified],
-        traced: list[list[np.ndarray]],
+        tracings: list[Tracing],
         finds: Finds,
         fits: Fits,
         pair_scores: np.ndarray,
     ) -> Self:
         """Measure every feature that does not depend on which curves are likely."""
+        traced = [tracing.loops for tracing in tracings]
         locations = [image.grid.locate(fits.points) for image in images]
         ours = [squares(each, image.grid.shape) for each, image in zip(locations, images, strict=True)]
         theirs = [squares(each, image.grid.shape) for each, image in zip(traced, images, strict=True)]
@@ -64,7 +68,23 @@ class Evidence:
             "length": np.log(np.minimum(*map(lengths, locations))),
         }
         overlaps = [_on_each_other(each, loops) for each, loops in zip(ours, finds.loops.T, strict=True)]
-        return cls(finds, fits, features, overlaps, on_traced)
+        of_nodes = node_features(fits.points, baseline.radius, images, tracings)
+        return cls(finds, fits, features, overlaps, on_traced, of_nodes)
+
+    @property
+    def node_inputs(self) -> Features:
+        """All nodes, one curve after another, each with its own features and its curve's."""
+        inherited = {name: np.repeat(values, NODES) for name, values in self.features.items()}
+        return inherited | {name: values.ravel() for name, values in self.of_nodes.items()}
+
+    def node_odds(self, network: Network | None = None) -> np.ndarray:
+        """Give the log odds that each node is right, a row for each curve; by default, from the shipped network."""
+        network = network or load_network(NODE_WEIGHTS)
+        return network.answer(self.node_inputs).reshape(-1, NODES).astype(float)
+
+    def knowing(self, node_odds: np.ndarray) -> Self:
+        """Add what its nodes say about each curve to the features."""
+        return replace(self, features=self.features | summed_up(node_odds))
 
     @cached_property
     def in_both(self) -> sparse.csr_array:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from scipy import special
 from scipy.spatial import distance
 from sunpy.map import GenericMap
 
@@ -20,12 +21,15 @@ from .depth_search import Finds, search
 from .features import OVERLAP, Evidence
 from .overlaps import SQUARE
 from .rectified import Rectified, common_grids
-from .refinement import refine, trimmed
+from .refinement import best_stretches, refine, trimmed
+from .tracing import Tracing
 
 # In cells of parallax: how far below the surface errors can put a true footpoint.
 SLACK = 2.0
 # Rounds of fitting, after each change of a curve's extent.
 ROUNDS = 2
+# The ends of a curve are cut off as far as their nodes are, on the whole, less likely than this.
+LEAST_CHANCE = 0.5
 # A curve is extended only by a twin that goes on in its direction, to within this cosine.
 SAME_DIRECTION = 0.8
 # And only if that makes it this many times as long.
@@ -41,8 +45,7 @@ class ImagePair:
 
     baseline: Baseline
     images: list[Rectified]
-    traced: list[list[np.ndarray]]
-    """Each view's loops, as locations in its image."""
+    tracings: list[Tracing]
     highest: float
 
     @classmethod
@@ -57,19 +60,19 @@ class ImagePair:
     ) -> Self:
         """Rectify both images and their loops. ``turn`` is added to B's epipolar planes."""
         grids = common_grids(baseline, [Geometry.of_map(smap) for smap in maps], pixel, highest)
-        images, traced, dark = [], [], any(map(_is_dark, sets))
+        images, tracings, dark = [], [], any(map(_is_dark, sets))
         for side, (smap, loops, grid) in enumerate(zip(maps, sets, grids, strict=True)):
             image = clean_image(smap, inverted=dark)
             images.append(Rectified.of_image(image, baseline, side, grid, pixel, side * turn))
             locations = grid.locate(grid.observer + baseline.rays(coords_of(loops), side))
             locations[:, 0] += side * turn / grid.steps[0]
-            traced.append(np.split(locations, curves_of(loops).starts[1:])[:-1])
-        return cls(baseline, images, traced, highest)
+            tracings.append(Tracing(curves_of(loops), locations))
+        return cls(baseline, images, tracings, highest)
 
     def found(self) -> tuple[Finds, Fits]:
         """Look for each view's loops in the other image, and fit what is found to both."""
         lowest = -SLACK * self.images[0].grid.cell / np.sin(self.baseline.separation)
-        finds = search(self.baseline, self.images, self.traced, lowest, self.highest)
+        finds = search(self.baseline, self.images, [each.loops for each in self.tracings], lowest, self.highest)
         if not len(finds.points):
             return finds, Fits.empty()
         rough = self._refined(finds.points, finds.bands)
@@ -85,16 +88,16 @@ class ImagePair:
             return None
         pair_scores = np.concatenate([np.zeros(len(finds.bands)), pairs.scores])
         return Evidence.gather(
-            self.baseline, self.images, self.traced, Finds(fits.points, loops, bands), fits, pair_scores
+            self.baseline, self.images, self.tracings, Finds(fits.points, loops, bands), fits, pair_scores
         )
 
-    def extended(self, evidence: Evidence, chosen: np.ndarray) -> Fits:
+    def extended(self, believed: Fits, evidence: Evidence, chosen: np.ndarray) -> Fits:
         """Lengthen the chosen curves where a twin goes on, as when the other view's tracer went further."""
-        points, in_both = evidence.fits.points, evidence.in_both
+        points, in_both = believed.points, evidence.in_both
         is_twin = in_both.maximum(in_both.T)[chosen].toarray() > OVERLAP
         # A twin that lies on two chosen curves would run one into the other.
         clashes = evidence.clashes[chosen].sum(axis=0)
-        fits = evidence.fits.take(chosen)
+        fits = believed.take(chosen)
         longer = {}
         for index, twins in enumerate(is_twin & (clashes == 1)):
             curve = fits.points[index]
@@ -114,7 +117,7 @@ class ImagePair:
         result = np.zeros(len(points), bool)
         for curve in np.flatnonzero(loops_in_a >= 0):
             locations = self.images[0].grid.locate(points[curve])
-            nearest = distance.cdist(locations, self.traced[0][loops_in_a[curve]]).argmin(axis=1)
+            nearest = distance.cdist(locations, self.tracings[0].loops[loops_in_a[curve]]).argmin(axis=1)
             result[curve] = np.sign(np.diff(nearest)).sum() < 0
         return result
 
@@ -138,6 +141,11 @@ def _is_dark(loops: LoopSet) -> bool:
     """Tell dark threads from bright loops. A set that was joined to another may have lost its settings."""
     signs = np.sign(np.asarray(curves_of(loops).per_point.get("brightness", [])))
     return bool(loops.settings.get("dark", np.nansum(signs) < 0))
+
+
+def without_doubtful_ends(fits: Fits, node_odds: np.ndarray) -> Fits:
+    """Cut each curve to the stretch whose nodes are believed."""
+    return fits.at_shares(best_stretches(special.expit(node_odds) - LEAST_CHANCE))
 
 
 def choose(evidence: Evidence, scores: np.ndarray, least: float) -> np.ndarray:

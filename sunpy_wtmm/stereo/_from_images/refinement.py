@@ -15,6 +15,8 @@ RIDGE_ERROR = 0.2
 FAINT, STRONG = 0.2, 2.0
 # In nodes: the σ over which profiles are smoothed along a curve.
 SMOOTHING = 1.5
+# One less the likeness, from which on two profiles are as good as equal.
+SAME = 0.02
 # A curve is cut to the stretch in which its profiles are more alike than this, but to no less than this share.
 LEAST_LIKENESS, SHORTEST_CUT = 0.45, 0.2
 
@@ -31,12 +33,17 @@ def refine(baseline: Baseline, images: list[Rectified], points: np.ndarray, band
 def trimmed(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """Keep the stretch of each curve that looks most alike in both images."""
     alike = likeness(*(smoothed(profiles(image, points, bands, ACROSS)) for image in images))
-    gathered = np.pad(np.cumsum(alike - LEAST_LIKENESS, axis=1), [(0, 0), (1, 0)])
+    return at_shares(points, best_stretches(alike - LEAST_LIKENESS))
+
+
+def best_stretches(worth: np.ndarray) -> np.ndarray:
+    """Find the stretch of each curve whose nodes are worth most together. Give NODES shares of its length on that."""
+    gathered = np.pad(np.cumsum(worth, axis=1), [(0, 0), (1, 0)])
     stop = np.argmax(gathered - np.minimum.accumulate(gathered, axis=1), axis=1)
     start = np.argmin(np.where(np.arange(NODES + 1) <= stop[:, None], gathered, np.inf), axis=1)
     too_short = stop - start < SHORTEST_CUT * NODES
     start[too_short], stop[too_short] = 0, NODES
-    return at_shares(points, np.linspace(start, stop - 1, NODES, axis=1) / (NODES - 1))
+    return np.linspace(start, stop - 1, NODES, axis=1) / (NODES - 1)
 
 
 def profiles(image: Rectified, points: np.ndarray, bands: np.ndarray, offsets: np.ndarray) -> np.ndarray:

@@ -87,6 +87,14 @@ class Fits:
         """Select curves."""
         return type(self)(self.points[chosen], self.misfits[chosen], self.information[chosen])
 
+    def at_shares(self, shares: np.ndarray) -> Self:
+        """Move the nodes along each curve, to a row of evenly spaced shares of its length."""
+        information = at_shares(self.points, shares, self.information.reshape(-1, NODES, 9))
+        # Nodes that lie closer together share the same data.
+        information *= np.ptp(shares, axis=1)[:, None, None]
+        points, misfits = (at_shares(self.points, shares, values) for values in (self.points, self.misfits))
+        return type(self)(points, misfits, information.reshape(self.information.shape))
+
     def errors(self) -> np.ndarray:
         """Give the root-mean-square distance of each node from the true curve."""
         covariances = np.empty_like(self.information)

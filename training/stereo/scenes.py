@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 
 import astropy.units as u
 import numpy as np
@@ -183,7 +183,7 @@ class Scene:
         """The coarser one, in Mm."""
         return MM_PER_ARCSEC * max(smap.scale[0].to_value(u.arcsec / u.pix) for smap in self.maps)
 
-    @property
+    @cached_property
     def _depth(self) -> float:
         """In Mm: how far from the truth a point is still right."""
         return NEAR_IN_PARALLAX * self._pixel / np.sin(np.radians(self.separation))

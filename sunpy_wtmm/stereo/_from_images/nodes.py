@@ -11,13 +11,14 @@ from scipy import ndimage, special
 from ..._curves.stacked import dot, tangents, unit_vectors
 from .._classifier import WEIGHTS
 from .._shape_features import Features
+from .depth_search import ACROSS
 from .rectified import SIGMAS, Rectified
-from .refinement import SAME, likeness, profiles
+from .refinement import SAME, likeness, profiles, smoothed
 from .tracing import Nearest, Tracing
 
 NODE_WEIGHTS = WEIGHTS / "nodes.npz"
 # In σ of a band: where its profile is sampled across the curve. The middle one is the crest, between two flanks.
-OFFSETS = np.linspace(-2.5, 2.5, 5)
+OFFSETS = ACROSS[1:-1]
 # In nodes: the σ over which a loop's light is steady. What changes faster is a knot, a crossing or moss.
 STEADY = 5.0
 # In cells: a node is on a traced loop within this distance.
@@ -102,4 +103,4 @@ def _least_and_most(name: str, in_a: np.ndarray, in_b: np.ndarray) -> Features:
 
 
 def _steady(values: np.ndarray) -> np.ndarray:
-    return ndimage.gaussian_filter1d(values, STEADY, axis=1, mode="nearest", truncate=2)
+    return smoothed(values, STEADY)

@@ -53,9 +53,9 @@ def profiles(image: Rectified, points: np.ndarray, bands: np.ndarray, offsets: n
     return image.profiles(locations, along, bands, offsets)
 
 
-def smoothed(values: np.ndarray) -> np.ndarray:
-    """Smooth values along their curves."""
-    return ndimage.gaussian_filter1d(values, SMOOTHING, axis=1, mode="nearest", truncate=2)
+def smoothed(values: np.ndarray, sigma: float = SMOOTHING) -> np.ndarray:
+    """Smooth values along their curves, over a σ in nodes."""
+    return ndimage.gaussian_filter1d(values, sigma, axis=1, mode="nearest", truncate=2)
 
 
 def likeness(first: np.ndarray, second: np.ndarray) -> np.ndarray:

@@ -60,7 +60,7 @@ class Evidence:
         errors = 2 * RIDGE_ERROR * SIGMAS[finds.bands] * images[0].grid.cell
         features = {
             **shape_features(baseline, fits, errors),
-            **_likeness_features(images, fits.points, finds.bands),
+            **_likeness_features(images, locations, finds.bands),
             **_tracer_features(on_traced, pair_scores),
             "coarse": np.full(len(fits), np.log(images[0].grid.cell)),
             "both views traced": np.full(len(fits), float(all(traced))),
@@ -154,11 +154,12 @@ def _on_each_other(curves: sparse.csr_array, loops: np.ndarray) -> sparse.csr_ar
     return shares.tocsr()
 
 
-def _likeness_features(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> Features:
-    a, b = (smoothed(profiles(image, points, bands, ACROSS)) for image in images)
+def _likeness_features(images: list[Rectified], locations: list[np.ndarray], bands: np.ndarray) -> Features:
+    views = list(zip(images, locations, strict=True))
+    a, b = (smoothed(profiles(*view, bands, ACROSS)) for view in views)
     crest = np.minimum(a, b)[..., len(ACROSS) // 2]
     # What is left of the finest band once the steady loop is taken out: knots, crossings and moss.
-    fine = [profiles(image, points, np.zeros_like(bands), ACROSS[1::2]) for image in images]
+    fine = [profiles(*view, np.zeros_like(bands), ACROSS[1::2]) for view in views]
     knots = [(each - each.mean(axis=1, keepdims=True)).reshape(len(each), -1) for each in fine]
     return {
         "unlike": np.log(1 + SAME - likeness(a, b).mean(axis=1)),

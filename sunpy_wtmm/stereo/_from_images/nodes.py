@@ -37,7 +37,7 @@ def node_features(points: np.ndarray, radius: float, images: list[Rectified], tr
         "height": np.arcsinh((np.linalg.norm(points, axis=2) - radius) / LOW),
         "rise": np.abs(dot(tangents(points), unit_vectors(points))),
         **_least_and_most("across the planes", *across_planes),
-        **_image_features(images, points),
+        **_image_features(images, locations),
         **_traced_features(*map(Tracing.nearest, tracings, locations)),
     }
 
@@ -53,11 +53,12 @@ def summed_up(odds: np.ndarray) -> Features:
     }
 
 
-def _image_features(images: list[Rectified], points: np.ndarray) -> Features:
+def _image_features(images: list[Rectified], locations: list[np.ndarray]) -> Features:
     """Describe the profiles across the curves in every band, and compare those of the two views."""
     features = {}
     for band in range(len(SIGMAS)):
-        seen = [profiles(image, points, np.full(len(points), band), OFFSETS) for image in images]
+        bands = np.full(len(locations[0]), band)
+        seen = [profiles(image, each, bands, OFFSETS) for image, each in zip(images, locations, strict=True)]
         steady = np.array([_steady(each) for each in seen])
         features[f"unlike {band}"] = np.log(1 + SAME - likeness(*steady))
 

@@ -32,7 +32,7 @@ def refine(baseline: Baseline, images: list[Rectified], points: np.ndarray, band
 
 def trimmed(images: list[Rectified], points: np.ndarray, bands: np.ndarray) -> np.ndarray:
     """Keep the stretch of each curve that looks most alike in both images."""
-    alike = likeness(*(smoothed(profiles(image, points, bands, ACROSS)) for image in images))
+    alike = likeness(*(smoothed(profiles(image, image.grid.locate(points), bands, ACROSS)) for image in images))
     return at_shares(points, best_stretches(alike - LEAST_LIKENESS))
 
 
@@ -46,9 +46,8 @@ def best_stretches(worth: np.ndarray) -> np.ndarray:
     return np.linspace(start, stop - 1, NODES, axis=1) / (NODES - 1)
 
 
-def profiles(image: Rectified, points: np.ndarray, bands: np.ndarray, offsets: np.ndarray) -> np.ndarray:
-    """Sample an image across curves in space."""
-    locations = image.grid.locate(points)
+def profiles(image: Rectified, locations: np.ndarray, bands: np.ndarray, offsets: np.ndarray) -> np.ndarray:
+    """Sample an image across curves, whose nodes are located on its grid."""
     along = unit_vectors(np.gradient(locations, axis=1)) * ALONG * SIGMAS[bands, None, None]
     return image.profiles(locations, along, bands, offsets)
 

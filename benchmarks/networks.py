@@ -58,16 +58,16 @@ def stereo() -> None:
             kept = one_to_one(pair.candidates.pairings, probabilities(pairs), 0.5)
             merit = np.exp(pairs.features["length"] - pairs.features["left over"])
             liked = one_to_one(pair.candidates.pairings, merit, 0)[: len(kept)]
-            is_right = truth.identify(pair.baseline.to_stonyhurst(pair.candidates.fits.points))[0] >= 0
+            is_right = truth.identify(pair.baseline.to_stonyhurst(pair.candidates.fits.points)).names >= 0
             counts[PairEvidence].append([len(kept), is_right[kept].sum(), len(liked), is_right[liked].sum()])
 
-            curves, odds = pair.baseline.to_stonyhurst(in_images.fits.points), in_images.node_odds()
+            verdicts, odds = truth.identify(pair.baseline.to_stonyhurst(in_images.fits.points)), in_images.node_odds()
             unlike = [in_images.of_nodes[f"unlike {band}"] for band in range(len(SIGMAS))]
-            nodes.append(np.reshape([truth.right_points(curves), odds, *unlike], (2 + len(unlike), -1)))
+            nodes.append(np.reshape([verdicts.right_points, odds, *unlike], (2 + len(unlike), -1)))
 
             kept = choose(in_images, probabilities(in_images.knowing(odds)), 0.5)
             liked = choose(in_images, np.exp(-in_images.features["unlike"]), 0)[: len(kept)]
-            is_right = truth.identify(curves)[0] >= 0
+            is_right = verdicts.names >= 0
             counts[Evidence].append([len(kept), is_right[kept].sum(), len(liked), is_right[liked].sum()])
     for case, rows in counts.items():
         size, totals = load_network(case.weights).size, np.sum(rows, axis=0)

@@ -54,7 +54,7 @@ def two_views() -> None:
             truth = scene(kind, seed, separation, pixels)
             a, b = (wtmm.detect_loops(smap) for smap in truth.maps)
             loops = wtmm.reconstruct_loops(a, b, maps=truth.maps, min_score=SCORE_BINS[0])
-            names, misses = truth.identify([in_mm(loop) for loop in loops])
+            names, misses, _ = truth.identify([in_mm(loop) for loop in loops])
             summary = loops.summary
             scored["simulated" if truth.views else "real"] += zip(summary["score"], names >= 0, strict=True)
             count += np.count_nonzero(is_kept := summary["score"] >= DEFAULT_SCORE)

@@ -63,7 +63,8 @@ def test_features_depend_neither_on_the_order_of_the_views_nor_on_the_curves_dir
 
 def test_of_curves_that_are_half_right_the_right_half_is_believed(truth, pair):
     evidence = pair.evidence()
-    is_right, odds = truth.right_points(pair.baseline.to_stonyhurst(evidence.fits.points)), evidence.node_odds()
+    is_right = np.array(truth.identify(pair.baseline.to_stonyhurst(evidence.fits.points)).right_points)
+    odds = evidence.node_odds()
     mixed = np.flatnonzero(np.abs(is_right.mean(axis=1) - 0.5) < 0.25)
     leads = [odds[curve, is_right[curve]].mean() - odds[curve, ~is_right[curve]].mean() for curve in mixed]
     assert len(mixed) >= 10

@@ -18,25 +18,27 @@ from sunpy_wtmm.stereo._geometry.epipolar import Baseline
 from sunpy_wtmm.stereo._reconstruction import MAX_HEIGHT
 from sunpy_wtmm.stereo._stereo_pair import StereoPair
 
-from .scenes import AIA, EUVI, SIMULATED, STRANGERS, Scene, as_drawn, scene
+from .scenes import AIA, EUVI, SIMULATED, Scene, as_drawn, scene
 
-SCENES_OF_KIND = {
-    "arches": 7,
-    "field lines": 30,
-    "tall": 15,
-    "flare": 11,
-    "limb": 13,
-    "strange field lines": 4,
-    "one layer": 7,
-    "two layers": 7,
-    "unrelated": 6,
-    "strange arches": 10,
-    "arcade": 40,
-}
-# So many sets of those are made. With one, the networks score fresh scenes worse.
-SETS = 3
-# And so many pairs of unrelated regions with few loops, where one chance match is already much company for another.
-SPARSE_STRANGERS, SPARSE_COUNTS = 40, (4, 14)
+# The least, commonest and greatest number of loops in a region. In a sparse one, a chance match is already much company
+# for another.
+USUAL, SPARSE = (2, 28, 40), (3, 8, 14)
+# The kind of scene, its loops, and how many are made. With a third as many, the networks score fresh scenes worse.
+SYLLABUS = [
+    ("arches", USUAL, 21),
+    ("field lines", USUAL, 90),
+    ("tall", USUAL, 45),
+    ("flare", USUAL, 33),
+    ("limb", USUAL, 39),
+    ("arcade", USUAL, 120),
+    ("one layer", USUAL, 21),
+    ("two layers", USUAL, 21),
+    ("unrelated", USUAL, 18),
+    ("strange field lines", USUAL, 12),
+    ("strange field lines", SPARSE, 20),
+    ("strange arches", USUAL, 30),
+    ("strange arches", SPARSE, 20),
+]
 PIXELS = [(EUVI, EUVI), (EUVI, EUVI), (AIA, EUVI), (EUVI, AIA), (1.0, 1.0), (1.0, 1.0), (0.75, 0.75), (AIA, AIA)]
 # An arcade's loops would merge in coarser ones.
 FINE_PIXELS = [(AIA, AIA), (AIA, AIA), (0.75, 0.75), (1.0, 1.0)]
@@ -67,18 +69,17 @@ class ImageExample(NamedTuple):
 
 def scenes(folder: Path | None = None) -> Iterator[Scene]:
     """Make the scenes. Simulated ones are seen from up to 90° apart; a layer would hide its own folds."""
-    kinds = SETS * [kind for kind, count in SCENES_OF_KIND.items() for _ in range(count)]
-    first_sparse = FIRST_SEED + len(kinds)
-    for seed, kind in enumerate(kinds + SPARSE_STRANGERS // 2 * list(STRANGERS), FIRST_SEED):
+    planned = [(kind, loops) for kind, loops, count in SYLLABUS for _ in range(count)]
+    # Mixed, since the network for nodes is fitted to either half in turn.
+    np.random.default_rng(0).shuffle(planned)
+    for seed, (kind, loops) in enumerate(planned, FIRST_SEED):
         path = None if folder is None else folder / f"{kind} {seed}.pickle"
         if path is not None and path.exists():
             yield pickle.loads(path.read_bytes())
             continue
         rng = np.random.default_rng(seed)
         widest = 90 if kind in SIMULATED and kind != "limb" and rng.random() < 0.25 else 36
-        separation, count = rng.uniform(3, widest), round(rng.triangular(2, 28, 40))
-        if seed >= first_sparse:
-            count = rng.integers(*SPARSE_COUNTS)
+        separation, count = rng.uniform(3, widest), round(rng.triangular(*loops))
         choices = FINE_PIXELS if kind == "arcade" else PIXELS
         made = scene(kind, seed, separation, choices[seed % len(choices)], count)
         if path is not None:
@@ -97,7 +98,7 @@ def pair_examples(pair: StereoPair, truth: Scene) -> list[Example]:
     """Label the pairs of curves, if there are any. Of right ones that are each other's rivals, the longest counts."""
     if (candidates := pair.candidates) is None:
         return []
-    names, _ = truth.identify(pair.baseline.to_stonyhurst(candidates.fits.points))
+    names = truth.identify(pair.baseline.to_stonyhurst(candidates.fits.points)).names
     case, is_right = PairEvidence(candidates), np.zeros(len(names), bool)
     extents = np.ptp(candidates.pairings.positions, axis=2).min(axis=0)
     for index in sorted(np.flatnonzero(names >= 0), key=lambda index: -extents[index]):
@@ -109,8 +110,8 @@ def image_examples(pair: StereoPair, truth: Scene, for_pairs: Network) -> list[I
     """Label the curves that are examined in the images, if there are any."""
     if (evidence := pair.evidence(for_pairs)) is None:
         return []
-    curves = pair.baseline.to_stonyhurst(evidence.fits.points)
-    return [ImageExample(evidence, truth.identify(curves)[0] >= 0, truth.right_points(curves))]
+    verdicts = truth.identify(pair.baseline.to_stonyhurst(evidence.fits.points))
+    return [ImageExample(evidence, verdicts.names >= 0, np.array(verdicts.right_points))]
 
 
 def pairs_of_sets(detected: StereoPair, truth: Scene, rng: np.random.Generator) -> Iterator[StereoPair]:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
+from typing import NamedTuple
 
 import astropy.units as u
 import numpy as np
@@ -139,6 +140,17 @@ def _trace() -> np.ndarray:
     return np.maximum(data - np.percentile(data, 1), 1)
 
 
+class Verdicts(NamedTuple):
+    """How curves in space compare with a scene's truth."""
+
+    names: np.ndarray
+    """The loop that each curve follows, or -1."""
+    misses: list[np.ndarray]
+    """In Mm: each point's distance from that loop."""
+    right_points: list[np.ndarray]
+    """Whether each point lies on one loop in both views, or on a layer."""
+
+
 @dataclass(frozen=True)
 class Scene:
     """Two images, and the loops or the layers that both show."""
@@ -149,11 +161,14 @@ class Scene:
     views: Sequence[SimulatedRegion] = ()
     layers: Sequence[Layer] = ()
 
-    def identify(self, curves: Sequence[np.ndarray]) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Name the loop that each curve in space follows, or give -1. Give also each point's distance from it."""
+    def identify(self, curves: Sequence[np.ndarray]) -> Verdicts:
+        """Compare curves in space with the truth."""
         names, misses = np.full(len(curves), -1), [np.full(len(curve), np.inf) for curve in curves]
+        right_points = [np.zeros(len(curve), bool) for curve in curves]
         if self._shares_loops and len(curves):
-            shares = np.array([near.mean(axis=1) for near in _seen_on(curves, self.views, self._pixel)])
+            seen_on = _seen_on(curves, self.views, self._pixel)
+            right_points = [near.any(axis=0) for near in seen_on]
+            shares = np.array([near.mean(axis=1) for near in seen_on])
             names = np.where(shares.max(axis=1) >= RIGHT_SHARE, shares.argmax(axis=1), -1)
             for name in set(names.tolist()) - {-1}:
                 loop = cKDTree(evenly_spaced(self.views[0].loops_3d[name].cartesian.xyz.to_value(u.Mm).T, 0.05))
@@ -166,13 +181,9 @@ class Scene:
                 misses[index] = min(
                     (np.abs(height - each.under(curve, each.heights)) for each in self.layers), key=np.median
                 )
-        return np.where([np.mean(each < self._depth) >= RIGHT_SHARE for each in misses], names, -1), misses
-
-    def right_points(self, curves: np.ndarray) -> np.ndarray:
-        """Tell which points of equally long curves lie on one loop in both views, or on a layer."""
-        if self._shares_loops:
-            return np.any(_seen_on(curves, self.views, self._pixel), axis=1)
-        return np.less(self.identify(curves)[1], self._depth)
+            right_points = [each < self._depth for each in misses]
+        is_right = [np.mean(each < self._depth) >= RIGHT_SHARE for each in misses]
+        return Verdicts(np.where(is_right, names, -1), misses, right_points)
 
     @property
     def _shares_loops(self) -> bool:

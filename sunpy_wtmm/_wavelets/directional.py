@@ -6,7 +6,7 @@ Each band holds the image smoothed for one width.
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,7 @@ FINEST_SIGMA, SIGMA = 0.85, 1.68
 # In the band's pixels: the σ of the neighbourhood that the grain describes.
 GRAIN_SIGMA = 12.0
 # Without noise there is no clutter. Floors, as a share of the strongest direction and in the clean image's values.
-CLUTTER_FLOOR, ROUNDING = 0.02, 1e-5
+CLUTTER_FLOOR, ROUNDING = 0.03, 1e-5
 # In steps of the digitiser. Rounding and compression leave long, coherent ripples of about one step to hide.
 QUANTUM_FLOOR = 0.25
 # The share of the clutter that stays after loops are subtracted. Without noise, their model's errors would stand out.
@@ -29,6 +29,9 @@ REMAINDER_FLOOR = 0.2
 # Clutter is the mean response in the fourth weakest direction, which is low enough to miss the loops of a crossing. It
 # is averaged within a σ, in the band's pixels: a smaller one without the loops, to reach closer to moss.
 IMAGE_REACH, REMAINDER_REACH = 8.0, 5.0
+# What is averaged is the square root, or bright loops would hide dim ones beside them. In pure noise, the plain mean is
+# this many times as large.
+NOISE_SCALE = 1.078
 # A band on a smaller grid than this holds no loop.
 SMALLEST_GRID = 16
 
@@ -79,29 +82,33 @@ class Transform:
             smoothed = smooth(level, math.sqrt(sigma**2 - blur**2), threads=self.threads)
             if halved and len(bands) == 1:
                 smoothed, step, sigma = smoothed[::2, ::2].copy(), 2, sigma / 2
-            activity, clutter, maxima = self._measure(smoothed, step, sigma, IMAGE_REACH, self._floor)
-            bands.append((Band(smoothed, clutter, *_grain(activity, self.threads), float(step), sigma), maxima))
+            activity, best = self._filter(smoothed, step, sigma)
+            grain = _grain(activity, self.threads)
+            clutter = np.maximum(_into_clutter(activity, IMAGE_REACH, self.threads), self._floor)
+            bands.append((Band(smoothed, clutter, *grain, float(step), sigma), _maxima(best, clutter)))
         return bands
 
     def of_remainder(self, band: Band, original: Band) -> tuple[Band, Maxima]:
         """Analyse a band again after loops were taken out of it. Its grain stays, since those loops revealed it."""
         floor = np.maximum(REMAINDER_FLOOR * original.clutter, self._floor)
-        _, clutter, maxima = self._measure(band.image, int(band.step), band.sigma, REMAINDER_REACH, floor)
-        return band._replace(clutter=clutter), maxima
+        activity, best = self._filter(band.image, int(band.step), band.sigma)
+        clutter = np.maximum(_into_clutter(activity, REMAINDER_REACH, self.threads), floor)
+        return band._replace(clutter=clutter), _maxima(best, clutter)
 
     @property
     def _floor(self) -> float:
         return max(ROUNDING, QUANTUM_FLOOR * self.quantum)
 
-    def _measure(
-        self, image: np.ndarray, step: int, sigma: float, reach: float, floor: Any
-    ) -> tuple[np.ndarray, np.ndarray, Maxima]:
+    def _filter(self, image: np.ndarray, step: int, sigma: float) -> tuple[np.ndarray, np.ndarray]:
         activity, best = filter_blocks(image, sigma, self.threads)
         if self.gaps is not None:
             _fill_activity(activity, self.gaps[:: BLOCK * step, :: BLOCK * step])
-        clutter = np.maximum(_clutter(activity, reach, self.threads), floor)
-        x, y, angle, strength = best.reshape(4, -1)
-        return activity, clutter, Maxima(x, y, angle, strength / clutter.ravel())
+        return activity, best
+
+
+def _maxima(best: np.ndarray, clutter: np.ndarray) -> Maxima:
+    x, y, angle, strength = best.reshape(4, -1)
+    return Maxima(x, y, angle, strength / clutter.ravel())
 
 
 def _fill_activity(activity: np.ndarray, gaps: np.ndarray) -> None:
@@ -111,21 +118,26 @@ def _fill_activity(activity: np.ndarray, gaps: np.ndarray) -> None:
         np.copyto(each, smooth(each * ~gaps, GRAIN_SIGMA / BLOCK) / weight, where=gaps)
 
 
-def _clutter(activity: np.ndarray, reach: float, threads: int) -> np.ndarray:
-    """Average the response in a direction in which no loop runs: that is what texture and noise can do there."""
+def _into_clutter(activity: np.ndarray, reach: float, threads: int) -> np.ndarray:
+    """
+    Average the response in a direction in which no loop runs: that is what texture and noise can do there.
+
+    The activity is overwritten, as it is too large to copy.
+    """
+    roots = np.sqrt(activity, out=activity)
     clutter, weights = np.empty(activity.shape[1:], np.float32), smoothing_weights(reach / BLOCK)
     shape = (*clutter.shape, ANGLES)
-    map_on_rows(lambda top, bottom: _clutter_rows(activity, weights, clutter, top, bottom), shape, threads)
+    map_on_rows(lambda top, bottom: _clutter_rows(roots, weights, clutter, top, bottom), shape, threads)
     return clutter
 
 
 @compiled
-def _clutter_rows(activity: np.ndarray, weights: np.ndarray, clutter: np.ndarray, top: int, bottom: int) -> None:
+def _clutter_rows(roots: np.ndarray, weights: np.ndarray, clutter: np.ndarray, top: int, bottom: int) -> None:
     width = clutter.shape[1]
     local = np.empty((ANGLES, width), np.float32)
     for y in range(top, bottom):
         for direction in range(ANGLES):
-            smooth_row(activity[direction], y, weights, local[direction])
+            smooth_row(roots[direction], y, weights, local[direction])
         for x in range(width):
             first = second = third = fourth = np.float32(np.inf)
             strongest = np.float32(0)
@@ -134,7 +146,7 @@ def _clutter_rows(activity: np.ndarray, weights: np.ndarray, clutter: np.ndarray
                 fourth, third = min(fourth, max(third, value)), min(third, max(second, value))
                 second, first = min(second, max(first, value)), min(first, value)
                 strongest = max(strongest, value)
-            clutter[y, x] = max(fourth, np.float32(CLUTTER_FLOOR) * strongest)
+            clutter[y, x] = max(np.float32(NOISE_SCALE) * fourth**2, np.float32(CLUTTER_FLOOR) * strongest**2)
 
 
 def _grain(activity: np.ndarray, threads: int) -> tuple[np.ndarray, np.ndarray]:

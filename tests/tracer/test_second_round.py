@@ -1,5 +1,6 @@
 import numpy as np
-from drawn import line, noisy_map, tubes
+import pytest
+from drawn import arc, line, noisy_map, tubes
 
 from sunpy_wtmm._image import clean_image
 from sunpy_wtmm._tracer.axes import fitted_networks
@@ -26,6 +27,13 @@ def test_what_the_draft_rejected_is_found_again_but_not_what_it_kept():
     hidden = tracer.find_hidden([kept])
     assert len(hidden) == 1
     np.testing.assert_allclose(middle(hidden[0]), middle(rejected), atol=4)
+
+
+def test_a_tight_arch_is_found_in_the_remainder():
+    tracer, _ = searched(arc(100, 90, 10, -10, 190))
+    best = max(tracer.find_hidden([]), key=lambda each: each.score)
+    x, y = tracer.grid.to_image(*best.tube[[X, Y]])
+    assert np.median(np.hypot(x - 100, y - 90)) == pytest.approx(10, abs=1)
 
 
 def test_an_inferred_end_keeps_its_error_when_it_is_grown_again():

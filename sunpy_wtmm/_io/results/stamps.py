@@ -11,7 +11,7 @@ from .format import read_curves
 COMPRESSION_SUFFIXES = (".gz", ".bz2", ".xz", ".fz", ".zip")
 DIGEST_LENGTH = 8
 # Raise a number when the same image and options would give another result. Release 0.2 and earlier stamped none.
-METHOD_VERSIONS = {"loops": 7, "edges": 1}
+METHOD_VERSIONS = {"loops": 8, "edges": 1}
 
 Stamp = dict[str, Any]
 

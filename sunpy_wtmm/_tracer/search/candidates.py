@@ -32,11 +32,13 @@ class Search(NamedTuple):
 
 
 # All are generous, since a classifier comes after them. The first follows clear loops far. The second takes
-# half steps, for short and tightly bent ones. The third lives on the low contrast of what the others hid.
-# At a least score of 18, pure noise gives it a loop in one small image of thirty.
+# half steps, for short and tightly bent ones. The last two live on the low contrast of what the others hid.
+# At a least score of 18, pure noise gives the third a loop in one small image of thirty.
 CLEAR = Search(4.5, 27.0, Rules(stride=1.0, toll=1.15, stiffness=2.0, jitter=0.033))
 SHORT = Search(5.0, 16.0, Rules(stride=0.5, toll=1.4, stiffness=2.8, jitter=0.046))
 HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.046))
+# With the least score of the first search for short loops, scraps of noise would pass for loops in the remainder.
+HIDDEN_SHORT = SHORT._replace(least_score=24.0)
 # Thresholds and tolls fall with this power of the sensitivity. The classifier does the rest.
 SENSITIVITY_POWER = 0.25
 # The bands take turns, each with its seeds above the next of these contrasts. That is nearly one ranking for all.
@@ -94,18 +96,10 @@ class Tracer:
         self.blurs = np.array([band.sigma * band.step for band in self.bands])
         """The σ by which each band is smoothed, in the grid's pixels."""
         self._occupancy = np.where(grid.outside, np.uint8(GAP), np.uint8(FREE))
-        self._every_band = [(index, 1.0) for index in range(self._first_band, len(self.bands))]
 
     def find_clear(self) -> list[Candidate]:
         """Find the candidates that stand out of the image."""
-        found = self._discover(CLEAR, self._every_band)
-
-        short_step = SHORT.rules.stride * self.grid.unit
-        thin_bands = [(index, short_step / self.bands[index].step) for index in range(self._first_band, -1, -1)]
-        found += self._discover(SHORT, thin_bands)
-        # The maxima are large, so they are dropped as soon as they have served.
-        self._maxima = ()
-        return found
+        return self._search(CLEAR, SHORT)
 
     def find_hidden(self, loops: list[Candidate]) -> list[Candidate]:
         """Find the candidates that stand out of the image less these loops. All else is put back first."""
@@ -115,9 +109,7 @@ class Tracer:
         self._occupancy[self._occupancy != GAP] = FREE
         for loop in loops:
             self._claim(loop.tube)
-        found = self._discover(HIDDEN, self._every_band)
-        self._maxima = ()
-        return found
+        return self._search(HIDDEN, HIDDEN_SHORT)
 
     def refit(self, loops: list[Candidate], manner: Manner) -> None:
         """Fit each loop to the image less all other loops. What was found to be no loop is put back."""
@@ -138,6 +130,16 @@ class Tracer:
     def fitting_band(self, index: int) -> int:
         """Choose the next finer band: it keeps neighbours apart, and fitting needs less smoothing than finding."""
         return index - 1 if index > self._first_band else index
+
+    def _search(self, for_long: Search, for_short: Search) -> list[Candidate]:
+        """Search all bands for long loops, and then the thin ones for short loops."""
+        every_band = [(index, 1.0) for index in range(self._first_band, len(self.bands))]
+        short_step = for_short.rules.stride * self.grid.unit
+        thin_bands = [(index, short_step / self.bands[index].step) for index in range(self._first_band, -1, -1)]
+        found = self._discover(for_long, every_band) + self._discover(for_short, thin_bands)
+        # The maxima are large, so they are dropped as soon as they have served.
+        self._maxima = ()
+        return found
 
     def _discover(self, search: Search, scales: list[tuple[int, float]]) -> list[Candidate]:
         """In each band, at its stride, follow every seed that is still unexplained, and subtract what earns enough."""

@@ -205,7 +205,8 @@ def test_real_loops_are_as_hot_as_their_channel_and_binning_is_told_by_the_noise
     pytest.importorskip("demregpy")
     corners = {"bottom_left": [200, 200] * u.pix, "top_right": [459, 459] * u.pix}
     maps = [sunpy.map.Map(real(f"ar11158/aia_{wavelength:03}.fits")).submap(**corners) for wavelength in AIA]
-    cool, hot = (wtmm.detect_loops(maps[index])[:12] for index in (2, 4))
+    # All loops count, since the sunspot's cool fan is among the clearest even at 211 Å.
+    cool, hot = (wtmm.detect_loops(maps[index]) for index in (2, 4))
     for loops, (low, high) in ((cool, (0.6, 1.1)), (hot, (1.4, 2.4))):
         assert low < np.nanmedian(wtmm.measure_plasma(maps, loops, degradation=1).summary["temperature"].value) < high
     for binning, function in (("sum", np.sum), ("mean", np.mean)):

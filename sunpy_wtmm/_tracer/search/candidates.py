@@ -37,7 +37,7 @@ class Search(NamedTuple):
 CLEAR = Search(4.5, 27.0, Rules(stride=1.0, toll=1.15, stiffness=2.0, jitter=0.033))
 SHORT = Search(5.0, 16.0, Rules(stride=0.5, toll=1.4, stiffness=2.8, jitter=0.046))
 HIDDEN = Search(5.0, 20.0, Rules(stride=1.0, toll=1.1, stiffness=2.8, jitter=0.046))
-# With the least score of the first search for short loops, scraps of noise would pass for loops in the remainder.
+# At SHORT's least score, scraps of noise in the remainder would pass for loops.
 HIDDEN_SHORT = SHORT._replace(least_score=24.0)
 # Thresholds and tolls fall with this power of the sensitivity. The classifier does the rest.
 SENSITIVITY_POWER = 0.25
